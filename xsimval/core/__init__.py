@@ -1,0 +1,1 @@
+"""Dimension names, input checks, results and the one ``apply_ufunc`` adapter."""

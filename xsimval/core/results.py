@@ -1,0 +1,83 @@
+"""Label results so that they explain themselves and save as they are."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from xsimval import __version__
+from xsimval.core.chunks import regular_chunks
+from xsimval.kernels.status import Status
+
+Result = TypeVar("Result", xr.DataArray, xr.Dataset)
+
+FORMAT_VERSION = 1
+STEPS = "xsimval_steps"
+
+STATUS_MEANINGS = {
+    Status.OK: "judged",
+    Status.NO_DATA: "there are no data",
+    Status.CONSTANT: "the series are constant",
+    Status.TOO_SHORT: "too few consecutive values are present",
+    Status.TOO_FEW_RUNS: "there are too few runs",
+    Status.SINGULAR: "the covariance of the statistics is singular",
+    Status.NOT_CONVERGED: "the fit did not converge",
+    Status.BOUNDARY: "the fit lies on the edge of the parameter range",
+    Status.GAPS: "the method needs a series without gaps",
+    Status.OUT_OF_DOMAIN: "values lie outside the range that the method accepts",
+}
+
+
+def steps(x: xr.DataArray | xr.Dataset) -> list[str]:
+    """What reading, aligning and transforming did to `x`, a sentence each."""
+    return str(x.attrs.get(STEPS, "")).splitlines()
+
+
+def with_steps(x: Result, *sentences: str) -> Result:
+    """`x` with `sentences` added to its record of steps, each once."""
+    record = dict.fromkeys([*steps(x), *(" ".join(s.split()) for s in sentences)])
+    return x.assign_attrs({STEPS: "\n".join(record)}) if record else x
+
+
+def _attribute(value: Any) -> Any:
+    """`value` in a type that NetCDF and Zarr both store."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, int):
+        return int(value) if abs(value) < 2**63 else str(value)
+    return value if isinstance(value, str | float) else json.dumps(value, default=str)
+
+
+def finish(
+    result: Result, function: str, long_names: Mapping[str, str] | None = None, **settings: Any
+) -> Result:
+    """Stamp what a public `function` returns with its settings, the version and CF flags.
+
+    Settings that are None are left out, booleans become 0 and 1, and lists become JSON.
+    Tests pass ``null_hypothesis=`` in words.
+    """
+    result = regular_chunks(result).copy(deep=False).drop_encoding()
+    for coordinate in result.coords.values():
+        # The bounds variables stay behind in the input files.
+        coordinate.attrs.pop("bounds", None)
+    if isinstance(result, xr.Dataset):
+        for name, text in (long_names or {}).items():
+            if name in result.variables:
+                result[name].attrs["long_name"] = text
+    variables = result.variables if isinstance(result, xr.Dataset) else result.coords
+    if "status" in variables:
+        result["status"] = result["status"].astype(np.int8)
+        result["status"].attrs = {
+            "long_name": "why a cell has no result",
+            "flag_values": [int(flag) for flag in Status],
+            "flag_meanings": " ".join(flag.name.lower() for flag in Status),
+        }
+    stamp = {
+        "xsimval_function": function,
+        "xsimval_version": __version__,
+        "xsimval_format": FORMAT_VERSION,
+    }
+    given = {name: _attribute(value) for name, value in settings.items() if value is not None}
+    return result.assign_attrs(stamp | given)

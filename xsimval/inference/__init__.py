@@ -1,0 +1,1 @@
+"""Estimators, tests, verdicts and model rankings."""

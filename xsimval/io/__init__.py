@@ -1,0 +1,1 @@
+"""Reading ensembles and observations, and writing results."""

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out, core axes last. Nothing here knows xarray or Dask."""

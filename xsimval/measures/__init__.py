@@ -1,0 +1,1 @@
+"""Distances between the symbol patterns of series."""
