@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+import numpy as np
+
 
 class Status(IntEnum):
     """The values of a result's ``status`` variable. Saved files hold them: never renumber."""
@@ -16,3 +18,18 @@ class Status(IntEnum):
     BOUNDARY = 7
     GAPS = 8
     OUT_OF_DOMAIN = 9
+
+
+def ensemble_status(runs: np.ndarray, history: np.ndarray, fewest: int = 1) -> np.ndarray:
+    """A cell's status from its runs' (cell, run) and history's (cell).
+
+    Constant runs count as runs, unless every run is constant.
+    """
+    usable = ((runs == Status.OK) | (runs == Status.CONSTANT)).sum(-1)
+    causes = {
+        Status.NO_DATA: (runs == Status.NO_DATA).all(-1),
+        Status.TOO_SHORT: usable == 0,
+        Status.CONSTANT: (runs != Status.OK).all(-1),
+        Status.TOO_FEW_RUNS: usable < fewest,
+    }
+    return np.select([history != Status.OK, *causes.values()], [history, *causes], Status.OK)

@@ -1,0 +1,47 @@
+"""The entry point: finds the subcommand, and turns bad input into one message."""
+
+import importlib
+import warnings
+from typing import Any
+
+import click
+
+from xsimval import __version__
+from xsimval.core.errors import InputError, XsimvalWarning
+
+_COMMANDS = ["validate", "compare", "inspect", "simulate", "demo"]
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *args: Any, **_: Any) -> None:
+    kind = "Note" if issubclass(category, XsimvalWarning) else category.__name__
+    click.echo(f"{kind}: {message}", err=True)
+
+
+class _Commands(click.Group):
+    """Imports a subcommand's module only when it is wanted."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return _COMMANDS
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        return importlib.import_module(f"xsimval.cli.{name}").command if name in _COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            try:
+                return super().invoke(ctx)
+            except BrokenPipeError:
+                raise
+            except (InputError, OSError) as error:
+                raise _BadInput(str(error)) from None
+
+
+@click.group(cls=_Commands, name="xsimval")
+@click.version_option(__version__)
+def main() -> None:
+    """Validate simulation ensembles against observed history."""

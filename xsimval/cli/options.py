@@ -1,0 +1,104 @@
+"""Options that several commands share, and what the commands do with them."""
+
+import glob
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import click
+
+import xsimval as xv
+from xsimval.core.errors import InputError
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def assignments(flag: str, texts: Iterable[str]) -> dict[str, list[str]]:
+    """The values given to each name by repeated ``NAME=VALUE`` options."""
+    values: dict[str, list[str]] = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not (name and equals):
+            raise InputError(f"{flag} takes NAME=VALUE, not {text!r}.")
+        values.setdefault(name, []).append(value)
+    return values
+
+
+def one_or_many(values: Sequence[str]) -> Any:
+    """A repeated option as the readers take it: None, its one value, or a list."""
+    return None if not values else values[0] if len(values) == 1 else list(values)
+
+
+reading_options = _together(
+    click.option("--variable", multiple=True, help="Variable to read; repeat for several."),
+    click.option("--select", multiple=True, metavar="NAME=VALUE", help="Rows or labels to keep."),
+    click.option("--run-dim", help="Dimension or column that numbers the runs."),
+    click.option("--time-dim", help="Dimension or column that holds the times."),
+    click.option("--missing", multiple=True, help="A value that stands for missing data."),
+    click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="Of dates in tables."),
+    click.option("--decimal", help="Decimal mark of tables."),
+    click.option("--encoding", help="Text encoding of tables."),
+    click.option("--sheet", help="Sheet of a workbook."),
+)
+
+output_options = _together(
+    click.option("--output", metavar="FILE", help="Save the result as NetCDF, or as FILE.zarr."),
+    click.option("--html", metavar="FILE", help="Save a self-contained HTML report."),
+    click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text."),
+)
+
+
+def reader_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of `open_ensemble`, from a command's `reading_options`."""
+    plain = ("run_dim", "time_dim", "date_order", "decimal", "encoding", "sheet")
+    selected = assignments("--select", options["select"])
+    return {name: options[name] for name in plain} | {
+        "variable": one_or_many(options["variable"]),
+        "select": {name: one_or_many(values) for name, values in selected.items()} or None,
+        "missing": list(options["missing"]) or None,
+    }
+
+
+def check_outputs(options: Mapping[str, Any], sources: Iterable[str]) -> None:
+    """Refuse, before any work, outputs that cannot be written or that would replace an input."""
+    from xsimval.io.write import check_target
+
+    targets = [check_target(options[name]) for name in ("output", "html") if options.get(name)]
+    if len(set(targets)) < len(targets):
+        raise InputError("--output and --html name the same file. Give each its own.")
+    for source in sources:
+        pattern = str(Path(source).expanduser())
+        for match in [pattern, *glob.glob(pattern, recursive=True)]:  # noqa: PTH207
+            path = Path(match).resolve()
+            for target in targets:
+                if target.exists() and (target.is_relative_to(path) or path.is_relative_to(target)):
+                    raise InputError(f"{target} is among the inputs. Write the output elsewhere.")
+
+
+def progress() -> AbstractContextManager[Any]:
+    """Show the progress of Dask computations, if standard error is a terminal."""
+    from dask.diagnostics.progress import ProgressBar
+
+    return ProgressBar(minimum=0.3, out=sys.stderr) if sys.stderr.isatty() else nullcontext()
+
+
+def deliver(result: Any, options: Mapping[str, Any]) -> Any:
+    """Compute `result`, save and print it as the `output_options` ask, and return it."""
+    from xsimval.io.write import write_result
+
+    with progress():
+        result = result.compute()
+    if options["output"]:
+        write_result(options["output"], result)
+    report = xv.report(result, html=options["html"])
+    click.echo(report.to_json() if options["as_json"] else report.text)
+    return result
