@@ -1,0 +1,71 @@
+"""``xsimval validate``."""
+
+from typing import Any
+
+import click
+
+import xsimval as xv
+from xsimval.cli import options as shared
+from xsimval.core.errors import InputError
+
+
+def _open_observed(options: dict[str, Any]) -> Any:
+    """History follows the ensemble's reading options, where it has none of its own."""
+    own = {
+        "select": options["observed_select"],
+        "variable": options["observed_variable"] or options["variable"],
+        "time_dim": options["observed_time_dim"] or options["time_dim"],
+    }
+    arguments = shared.reader_arguments(options | own)
+    del arguments["run_dim"]
+    try:
+        return xv.open_observed(options["observed"], **arguments)
+    except InputError:
+        # Names meant for the ensemble need not exist in a file that holds just one series.
+        if len(options["variable"]) > 1 or not (options["variable"] or options["time_dim"]):
+            raise
+        arguments["variable"] = shared.one_or_many(options["observed_variable"])
+        arguments["time_dim"] = options["observed_time_dim"]
+        return xv.open_observed(options["observed"], **arguments)
+
+
+@click.command("validate")
+@click.argument("sources", nargs=-1)
+@click.option("--observed", required=True, metavar="SOURCE", help="The observed history.")
+@click.option("--model", multiple=True, metavar="NAME=SOURCE", help="One of several models.")
+@click.option("--transform", multiple=True, help="Such as anomaly or detrend; repeat to chain.")
+@click.option("--period", metavar="START:END", help="Compare this period only.")
+@click.option("--burn-in", default=0, help="Steps to drop from the start of each run.")
+@click.option("--alpha", default=0.05, show_default=True, help="Error rate of the verdict.")
+@click.option("--ignore-units", is_flag=True, help="Compare the numbers whatever their units.")
+@click.option("--fail-on-reject", is_flag=True, help="Exit with 1 if any model is rejected.")
+@shared.reading_options
+@click.option("--observed-variable", multiple=True, help="As --variable, for history.")
+@click.option("--observed-select", multiple=True, metavar="NAME=VALUE", help="As --select.")
+@click.option("--observed-time-dim", help="As --time-dim, for history.")
+@shared.output_options
+def command(sources: tuple[str, ...], **options: Any) -> None:
+    """Could history be one more run of the model in SOURCES (files, globs or folders)?"""
+    models = shared.assignments("--model", options["model"])
+    if bool(sources) == bool(models):
+        raise InputError("Give either the ensemble's files, or --model NAME=SOURCE for each model.")
+    named = [source for each in models.values() for source in each]
+    shared.check_outputs(options, [*sources, *named, options["observed"]])
+    reading = shared.reader_arguments(options)
+    ensembles = {
+        name: xv.open_ensemble(shared.one_or_many(each), **reading)
+        for name, each in (models or {"": list(sources)}).items()
+    }
+    result = xv.validate(
+        ensembles if models else ensembles[""],
+        _open_observed(options),
+        transform=",".join(options["transform"]) or None,
+        **{name: options[name] for name in ("alpha", "period", "burn_in", "ignore_units")},
+    )
+    result = shared.deliver(result, options)
+    if options["fail_on_reject"]:
+        if result["pvalue"].isnull().all():
+            raise InputError("Nothing could be judged, so --fail-on-reject cannot pass it.")
+        # Some cells of any large map are rejected by chance; only discoveries count there.
+        if result.get("discovery", result["rejected"]).any():
+            raise click.exceptions.Exit(1)

@@ -1,0 +1,99 @@
+"""Bring one or several models and history to the same steps, cells and transforms."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xsimval.core.pairs import as_models, as_pair
+from xsimval.core.results import steps
+from xsimval.inference.aspects import covered, summarize_pair
+from xsimval.prepare.align import align
+from xsimval.prepare.transforms import emptied_aspects
+from xsimval.prepare.transforms import transform as apply_transforms
+
+Transforms = str | Sequence[str] | None
+
+
+class Candidate(NamedTuple):
+    """A model's runs and history, comparable, and their `summarize_pair`."""
+
+    runs: xr.DataArray
+    history: xr.DataArray
+    summary: xr.Dataset
+
+    @property
+    def steps(self) -> list[str]:
+        """What was done to either side."""
+        return [*steps(self.runs), *steps(self.history)]
+
+
+def is_several(models: Any) -> bool:
+    """Whether `models` names several ensembles, by a mapping or a ``model`` dimension."""
+    if isinstance(models, xr.DataArray | xr.Dataset):
+        return "model" in models.dims
+    return isinstance(models, Mapping)
+
+
+def left_out(transform: Transforms) -> set[str]:
+    """The aspects that `transform` makes the same for every series."""
+    return set(emptied_aspects(transform)) if transform else set()
+
+
+def _transformed(
+    runs: xr.DataArray, history: xr.DataArray, transform: Transforms
+) -> tuple[xr.DataArray, xr.DataArray]:
+    return apply_transforms(runs, history, transform) if transform else (runs, history)
+
+
+def _masked(history: xr.DataArray, keep: xr.DataArray) -> xr.DataArray:
+    return history.where(keep).assign_attrs(history.attrs)
+
+
+def one_candidate(
+    ensemble: Any, observed: Any, transform: Transforms, **alignment: Any
+) -> Candidate:
+    """Align and transform a pair.
+
+    History is judged only at steps that most runs have. The runs need no such mask, so each
+    chunk of them is read once and dropped, without waiting for the others.
+    """
+    ensemble, observed = as_pair(*align(ensemble, observed, **alignment))
+    runs, history = _transformed(ensemble, observed, transform)
+    judged = _transformed(ensemble, _masked(observed, covered(ensemble)), transform)[1]
+    return Candidate(runs, history, summarize_pair(runs, history, judged))
+
+
+def candidates(
+    models: Any, observed: Any, transform: Transforms, **alignment: Any
+) -> dict[Hashable, Candidate]:
+    """Align and transform several models, at the steps that all of them cover."""
+    named = as_models(models, run_dim=alignment.pop("run_dim"), time_dim=alignment["time_dim"])
+    pairs = {name: as_pair(*align(x, observed, **alignment)) for name, x in named.items()}
+    histories = [history for _, history in pairs.values()]
+    if not all(h["time"].equals(histories[0]["time"]) for h in histories):
+        shared = histories[0]
+        for _ in range(2):  # the first round finds the common period, the second cuts all to it
+            for name, (runs, _) in pairs.items():
+                pairs[name] = as_pair(*align(runs, shared, ignore_units=True))
+                shared = pairs[name][1]
+    masks = [covered(runs).variable for runs, _ in pairs.values()]
+    keep = xr.DataArray(reduce(np.logical_and, masks))
+    result = {}
+    for name, (runs, history) in pairs.items():
+        runs, history = _transformed(runs, _masked(history, keep), transform)
+        result[name] = Candidate(runs, history, summarize_pair(runs, history, history))
+    return result
+
+
+def along_models(results: Mapping[Hashable, xr.Dataset]) -> xr.Dataset:
+    """The results of several models as one, padded with NaN where their run counts differ."""
+    plain = [r.drop_vars([n for n, c in r.coords.items() if not c.dims]) for r in results.values()]
+    if all("run" in r.dims for r in plain):
+        plain = [r.assign_coords(run=np.arange(r.sizes["run"])) for r in plain]
+    joined = xr.concat(
+        plain, "model", data_vars="all", coords="minimal", compat="override", join="outer"
+    )
+    return joined.assign_coords(model=list(results))

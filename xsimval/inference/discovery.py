@@ -1,0 +1,92 @@
+"""False-discovery control over the cells of a map."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import xarray as xr
+from scipy.stats import false_discovery_control
+
+from xsimval.core.apply import Input, Output, map_cells
+from xsimval.core.errors import InputError, check_choice, check_probability
+from xsimval.core.results import finish
+
+
+def _adjust(pvalues: np.ndarray, *, method: str) -> np.ndarray:
+    if ((pvalues < 0) | (pvalues > 1)).any():
+        raise InputError("P-values lie between 0 and 1. Pass a result's `pvalue`.")
+    adjusted = np.full(pvalues.shape, np.nan)
+    for cell, p in enumerate(pvalues):
+        known = ~np.isnan(p)
+        adjusted[cell, known] = false_discovery_control(p[known], method=method)
+    return adjusted
+
+
+def _pooled_pvalues(surprise: np.ndarray, parametric: np.ndarray) -> np.ndarray:
+    """Rank history's surprise in each cell among the runs' surprises in all cells.
+
+    A cell's own rank stops at 1 / (N + 1), too coarse for false-discovery control.
+    """
+    pvalues = np.full(parametric.shape, np.nan)
+    for cell, scores in enumerate(surprise):
+        known = ~np.isnan(scores[..., 0])
+        own, others = scores[known, 0], scores[known, 1:]
+        others = np.sort(others[~np.isnan(others)])
+        lowest = own - 1e-9 * (1 + own)
+        beyond = others.size - np.searchsorted(others, lowest)
+        # History's own cells count too, or neighbours that move as one would be many witnesses.
+        ours = own.size - np.searchsorted(np.sort(own), lowest)
+        floor = parametric[cell, known]
+        floor = np.where(np.isnan(floor), (beyond + ours) / max(1, others.size + own.size), floor)
+        pvalues[cell, known] = np.maximum((1 + beyond) / (1 + others.size), floor)
+    return pvalues
+
+
+def map_pvalues(verdict: xr.Dataset, dims: Sequence[str]) -> xr.DataArray:
+    """P-values of `judge`'s verdict that are fine enough for `false_discovery` over `dims`."""
+    parametric = verdict["pvalue"].where(verdict["approximate"])
+    inputs = [Input(verdict["surprise"], (*dims, "run")), Input(parametric, tuple(dims))]
+    return map_cells(_pooled_pvalues, inputs, {"pvalue": Output(tuple(dims))})["pvalue"]
+
+
+def false_discovery(
+    pvalue: xr.DataArray | xr.Dataset,
+    *,
+    dim: Hashable | Sequence[Hashable] | None = None,
+    alpha: float = 0.05,
+    method: str = "bh",
+) -> xr.Dataset:
+    """Find the cells that differ, with on average at most a share `alpha` of them false.
+
+    Parameters
+    ----------
+    pvalue : DataArray, or a result with a ``pvalue``
+        Cells with NaN are not counted.
+    dim : str or sequence of str, optional
+        The dimensions of one family of tests; all by default.
+    alpha : float
+    method : {"bh", "by"}
+        Benjamini-Hochberg, or Benjamini-Yekutieli, which holds under any dependence.
+
+    Returns
+    -------
+    xarray.Dataset
+        The adjusted ``pvalue_fdr``, and ``discovery``.
+
+    Examples
+    --------
+    >>> import xarray as xr, xsimval as xv
+    >>> xv.false_discovery(xr.DataArray([0.001, 0.04, 0.6], dims="lat")).discovery.values
+    array([ True, False, False])
+    """
+    if isinstance(pvalue, xr.Dataset) and "pvalue" in pvalue:
+        pvalue = pvalue["pvalue"]
+    if not isinstance(pvalue, xr.DataArray):
+        raise InputError("false_discovery takes a DataArray of p-values, or a test's result.")
+    alpha, method = check_probability("alpha", alpha), check_choice("method", method, ["bh", "by"])
+    wanted = pvalue.dims if dim is None else dim if isinstance(dim, list | tuple) else [dim]
+    dims = tuple(str(d) for d in wanted)
+    if not dims or not set(dims) <= set(pvalue.dims):
+        raise InputError(f"dim must name some of the p-values' dimensions, {list(pvalue.dims)}.")
+    result = map_cells(_adjust, [Input(pvalue, dims)], {"pvalue_fdr": Output(dims)}, method=method)
+    result = result.assign(discovery=result["pvalue_fdr"] <= alpha).transpose(*pvalue.dims)
+    return finish(result, "false_discovery", alpha=alpha, method=method, dim=dims)

@@ -1,0 +1,204 @@
+"""Could history be one more run of the model? If not, how does it differ?"""
+
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsimval import stats
+from xsimval.core.apply import Input, Output, map_cells
+from xsimval.core.errors import InputError, XsimvalWarning, check_probability
+from xsimval.core.results import finish, with_steps
+from xsimval.inference import ranking
+from xsimval.inference.aspects import judge
+from xsimval.inference.autoregressive import ar_test
+from xsimval.inference.candidates import (
+    Candidate,
+    Transforms,
+    along_models,
+    candidates,
+    is_several,
+    left_out,
+    one_candidate,
+)
+from xsimval.inference.compare import compare_observed
+from xsimval.inference.discovery import false_discovery, map_pvalues
+from xsimval.inference.rank import NULL_HYPOTHESIS
+from xsimval.kernels.aspects import leftovers
+from xsimval.kernels.verdict import FEWEST_RUNS
+from xsimval.measures.gsl import gsl_div
+from xsimval.measures.symbols import as_digits
+
+_LONG_NAMES = ranking.LONG_NAMES | {
+    "pvalue": "p-value of the verdict over all aspects",
+    "aspect_pvalue": "p-value of each aspect, adjusted for looking at all of them",
+    "aspect_surprise": "minus log10 of each aspect's unadjusted Hotelling p-value",
+    "approximate": "too few runs for an exact p-value",
+    "difference": "ensemble mean less history",
+    "detectable": "difference that would be found about 80% of the time",
+    "pvalue_fdr": "p-value adjusted for false discoveries over the map",
+    "seasonal_cycle": "history seems to hold a seasonal cycle",
+    "unit_root": "history seems to wander like a random walk",
+    "fan": "quantiles of the runs",
+}
+_LEFTOVERS = {
+    "seasonal_cycle": "holds a seasonal cycle, which masks other differences. Try 'deseasonalize'",
+    "unit_root": "wanders like a random walk, so little can be detected. Try 'difference'",
+}
+_FAN = [0.025, 0.25, 0.5, 0.75, 0.975]
+_FAN_RUNS = 1000
+
+
+def _seasons(history: xr.DataArray) -> list[float]:
+    """The lengths, in steps, that a year may have."""
+    times = history.indexes.get("time")
+    if times is None or not hasattr(times, "month"):
+        return [4, 12]
+    per_year = 365.25 * 86400 * (len(times) - 1) / (times[-1] - times[0]).total_seconds()
+    return [round(per_year) if per_year < 13 else per_year] if per_year > 1.5 else []
+
+
+def _paper_measures(runs: xr.DataArray, history: xr.DataArray) -> dict[str, xr.DataArray]:
+    gsl, ar = gsl_div(runs, history), ar_test(runs, history)
+    measures = {"gsl_div": gsl["gsl_div"], "gsl_by_length": gsl["by_length"]}
+    for name in ("ssm", "ghm_distance", "kl_divergence"):
+        measures[name] = ranking.distance(name, runs, history)["score"]
+    measures |= {f"ar_{name}": ar[name] for name in ("g", "pvalue", "case")}
+    wald = compare_observed(runs, history, stats.autocorrelation(1))
+    measures |= {"wald": wald["wald"], "wald_pvalue": wald["pvalue"]}
+    return {name: value.reset_coords(drop=True) for name, value in measures.items()}
+
+
+def _quantiles(runs: np.ndarray) -> np.ndarray:
+    ordered = np.sort(np.where(np.isfinite(runs), runs, np.nan), -1)
+    place = np.maximum(np.isfinite(runs).sum(-1, keepdims=True) - 1, 0) * np.array(_FAN)
+    low, high = (np.take_along_axis(ordered, f(place).astype(int), -1) for f in (np.floor, np.ceil))
+    return low + (high - low) * (place % 1)
+
+
+def _evidence(model: Candidate) -> dict[str, xr.DataArray]:
+    """What plots need. It is kept for single series only, where it is small."""
+    some = Input(model.runs.isel(run=slice(_FAN_RUNS)).reset_coords(drop=True), ("run",))
+    fan = map_cells(_quantiles, [some], {"fan": Output(("quantile",))}, dims={"quantile": _FAN})
+    return {
+        "run_statistic": model.summary["value"].isel(run=slice(1, None)),
+        "history": model.history.reset_coords(drop=True),
+        "fan": fan["fan"].transpose("quantile", ...),
+    }
+
+
+def _validate_one(
+    model: Candidate, alpha: float, omit: set[str], map_dims: Sequence[str] | None, measures: bool
+) -> xr.Dataset:
+    result = judge(model.summary, alpha, omit)
+    cells = [str(d) for d in result["pvalue"].dims]
+    if map_dims is not None and not set(map_dims) <= set(cells):
+        raise InputError(f"map_dims must be a list of some of the dimensions {cells}.")
+    if dims := list(cells if map_dims is None else map_dims):
+        found = false_discovery(map_pvalues(result, dims), dim=dims, alpha=alpha)
+        result = result.assign(found.data_vars)
+    flags = map_cells(
+        leftovers,
+        [Input(as_digits(model.history, True).reset_coords(drop=True), ("digit", "time"))],
+        dict.fromkeys(_LEFTOVERS, Output((), bool)),
+        periods=_seasons(model.history),
+    )
+    result = result.drop_vars("surprise").assign(flags.data_vars)
+    if measures:
+        result = result.assign(_paper_measures(model.runs, model.history))
+    return result if cells else result.assign(_evidence(model))
+
+
+def validate(
+    ensemble: Mapping[Any, Any] | xr.DataArray | xr.Dataset,
+    observed: xr.DataArray | xr.Dataset,
+    *,
+    transform: Transforms = None,
+    alpha: float = 0.05,
+    period: Any = None,
+    burn_in: int = 0,
+    ignore_units: bool = False,
+    map_dims: Sequence[str] | None = None,
+    measures: bool = True,
+    run_dim: Hashable | None = None,
+    time_dim: Hashable | None = None,
+) -> xr.Dataset:
+    """Test whether history could be one more run of a model, and say how it differs.
+
+    History and the runs are compared in level, trend, variability, shape, memory, volatility
+    clustering, block patterns and, with several variables, co-movement. The p-value is history's
+    rank among the runs by their most unusual aspect. It is exact for any process once there are
+    ``1 / alpha - 1`` runs; with fewer it is parametric, and marked ``approximate``.
+
+    Parameters
+    ----------
+    ensemble : DataArray or Dataset, or a mapping from model name to those
+        Several models, also along a ``model`` dimension, are each judged and then ranked.
+    observed : DataArray or Dataset
+    transform : str or sequence of str, optional
+        Applied alike to both sides, in order; see `transform`.
+    alpha : float
+        The error rate of ``rejected``, and the false-discovery rate of ``discovery``.
+    period, burn_in, ignore_units
+        Passed to `align`.
+    map_dims : sequence of str, optional
+        The dimensions over which false discoveries are controlled; by default all that remain.
+    measures : bool
+        Also give the published measures. They take no part in the verdict.
+    run_dim, time_dim : str, optional
+        Needed only where the dimensions have unusual names.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``pvalue``, ``aspect_pvalue``, ``difference``, ``detectable``, ``n_runs``, ``status`` and
+        more; `report` puts it in words.
+
+    Examples
+    --------
+    >>> import xsimval as xv
+    >>> history = 2 * xv.models.arma(0.5, runs=1, length=200, seed=0)
+    >>> result = xv.validate(xv.models.arma(0.5, runs=99, length=200, seed=1), history)
+    >>> float(result.pvalue), result.aspect_surprise.idxmax().item()
+    (0.01, 'variability')
+    """
+    alpha, omit = check_probability("alpha", alpha), left_out(transform)
+    alignment = {"period": period, "burn_in": burn_in, "ignore_units": ignore_units}
+    alignment |= {"run_dim": run_dim, "time_dim": time_dim}
+    if is_several(ensemble):
+        models = candidates(ensemble, observed, transform, **alignment)
+        each = {n: _validate_one(m, alpha, omit, map_dims, measures) for n, m in models.items()}
+        result = along_models(each)
+        for name in {"history", *_LEFTOVERS} & set(result.data_vars):
+            result[name] = result[name].isel(model=0, drop=True)
+        order = ranking.ranking(models, ranking.LIKELIHOOD, omit).drop_vars("status")
+        result = result.assign(order.data_vars).assign(consistent=result["pvalue"] > alpha)
+    else:
+        models = {"": one_candidate(ensemble, observed, transform, **alignment)}
+        if (size := models[""].runs.sizes["run"]) < FEWEST_RUNS:
+            raise InputError(
+                f"A verdict needs at least {FEWEST_RUNS} runs, and the ensemble has {size}. Add "
+                "runs, or name their dimension with run_dim=. gsl_div and ar_test take one run."
+            )
+        result = _validate_one(models[""], alpha, omit, map_dims, measures)
+
+    for name, advice in _LEFTOVERS.items():
+        # A lazy result cannot know yet; its report says the same.
+        if not result[name].chunks and result[name].mean() > 0.5:
+            warnings.warn(f"History {advice} as a transform.", XsimvalWarning, stacklevel=2)
+    runs, history, _ = next(iter(models.values()))
+    first, last = (str(t)[:10] for t in history["time"].values[[0, -1]])
+    return finish(
+        with_steps(result.drop_attrs(deep=False), *(s for m in models.values() for s in m.steps)),
+        "validate",
+        _LONG_NAMES,
+        alpha=alpha,
+        transform=transform if isinstance(transform, str | None) else ",".join(transform),
+        units=history.attrs.get("units", runs.attrs.get("units")),
+        variable=None if runs.name is None else str(runs.name),
+        period=f"{first} to {last}",
+        burn_in=burn_in,
+        null_hypothesis=NULL_HYPOTHESIS,
+    )
