@@ -76,6 +76,12 @@ def distance(
     return xr.Dataset({"score": score, "score_stderr": error, "status": status})
 
 
+def wanted_features(summary: xr.Dataset, omit: Collection[str]) -> dict[str, Any]:
+    """The options that tell a likelihood kernel which of a summary's statistics to use."""
+    wanted = ~np.isin(summary["statistic_aspect"].values, list(omit))
+    return {"wanted": wanted, "variables": summary.sizes["digit"]}
+
+
 def _likelihoods(
     *summaries: np.ndarray, wanted: np.ndarray, variables: int
 ) -> tuple[np.ndarray, ...]:
@@ -136,8 +142,7 @@ def ranking(
             [i for m in models.values() for i in gathered(m.summary, "value", "steps", "flag")],
             {"score": per_model, "score_stderr": per_model, "status": Output(("model",), np.int8)},
             dims={"model": list(models)},
-            wanted=~np.isin(first["statistic_aspect"].values, list(omit)),
-            variables=first.sizes["digit"],
+            **wanted_features(first, omit),
         )
     else:
         scores = along_models(

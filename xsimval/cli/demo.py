@@ -1,0 +1,43 @@
+"""``xsimval demo``."""
+
+import tempfile
+from pathlib import Path
+
+import click
+
+import xsimval as xv
+from xsimval.cli.options import deliver
+
+# Coefficients fitted to the monthly anomalies by maximum likelihood, and rounded.
+_MODELS = {
+    "white noise": {"sigma": 1.08},
+    "red noise": {"phi": 0.91, "sigma": 0.44},
+    "damped oscillator": {"phi": (1.1, -0.2), "sigma": 0.43},
+}
+
+
+@click.command("demo")
+@click.option("--html", default="xsimval-demo.html", show_default=True, help="The report's file.")
+@click.option("--output", metavar="FILE", help="Save the result as NetCDF.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
+def command(**options: str) -> None:
+    """Judge three simple models of El Niño against NOAA's observed temperatures."""
+    observed = xv.datasets.nino12()
+    cycle = observed.groupby("time.month").mean().sel(month=observed["time.month"])
+    click.echo(
+        "Simulating three models of the Niño 1+2 sea surface temperature, 99 runs each, to judge\n"
+        "them against NOAA's record. The first use compiles the kernels.\n",
+        err=True,
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        models = {}
+        for seed, (name, settings) in enumerate(_MODELS.items()):
+            noise = xv.models.arma(
+                runs=99, length=observed.size, seed=seed, burn_in=200, **settings
+            )
+            runs = noise.assign_coords(time=observed["time"]) + cycle.drop_vars("month")
+            runs.attrs = {"units": observed.attrs["units"]}
+            runs.rename(observed.name).to_netcdf(Path(folder, f"{seed}.nc"))
+            models[name] = xv.open_ensemble(Path(folder, f"{seed}.nc"))
+        deliver(xv.validate(models, observed, transform="deseasonalize"), options)
+    click.echo(f"\nThe report, with plots, is in {options['html']}.", err=True)
