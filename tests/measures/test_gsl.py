@@ -70,8 +70,11 @@ def test_lampertis_nine_models():
         for model in models
     ]
     assert np.argsort(totals)[-3:].tolist() == [6, 7, 8]
-    # The paper's totals, for another observed draw.
-    assert [totals[0], totals[-1]] == pytest.approx([0.72, 1.06], abs=0.06)
+    # The paper's totals belong to one unpublished draw, so they must be among those of many.
+    draws = xv.models.arma(0.1, runs=200, length=1000, seed=2).rename(run="draw")
+    for phi, published in [(0.1, 0.722666), (2, 1.064143)]:
+        values = xv.gsl_div(xv.models.arma(phi, runs=200, length=1000, seed=1), draws).gsl_div
+        assert values.min() < published < values.max()
 
 
 @given(

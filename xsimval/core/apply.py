@@ -191,6 +191,34 @@ def _run(*arrays: Any, task: _Task) -> Any:
     return tuple(results) if len(results) > 1 else results[0]
 
 
+def _kept_coords(
+    inputs: Sequence[Input],
+    sizes: Mapping[Hashable, int],
+    core: set[str],
+    gone: set[str],
+    taken: set[str],
+) -> xr.Coordinates:
+    """The inputs' coordinates that fit the result, the first input's where several have one.
+
+    ``apply_ufunc`` would merge them anew for each output, which takes longer than many kernels.
+    """
+    coords: dict[Hashable, xr.Variable] = {}
+    indexes: dict[Hashable, xr.Index] = {}
+    for i in inputs:
+        for name, c in i.data.coords.variables.items():
+            fits = all(dim not in gone and sizes[dim] == size for dim, size in c.sizes.items())
+            if not fits or (name in taken and c.dims != (name,)):
+                continue
+            if name not in coords:
+                coords[name] = c
+                if name in i.data.xindexes:
+                    indexes[name] = i.data.xindexes[name]
+            elif name in indexes and not core & set(c.dims) and not c.equals(coords[name]):
+                raise InputError(f"The inputs differ along {name!r}. Call xsimval.align first.")
+    scalars = {name for name, c in coords.items() if not c.dims and name in sizes}
+    return xr.Coordinates({n: c for n, c in coords.items() if n not in scalars}, indexes)
+
+
 def _apply(
     kernel: Callable[..., Any],
     inputs: Sequence[Input],
@@ -209,20 +237,11 @@ def _apply(
 
     # An output dimension takes its size and labels from `dims`, or else from the first input.
     sizes: dict[Hashable, int] = {}
-    coords: dict[Hashable, Any] = {}
     for i in reversed(inputs):
         sizes |= i.data.sizes
-        for name, c in i.data.coords.items():
-            if set(c.dims) & consumed and set(c.dims) <= made - set(dims) and name not in outputs:
-                coords[name] = c.variable
-    for dim, labels in dims.items():
-        sizes[dim] = labels if isinstance(labels, int) else len(labels)
-        coords |= {} if isinstance(labels, int) else {dim: labels}
-    coords = {
-        name: c
-        for name, c in coords.items()
-        if name in dims or all(sizes[d] == n for d, n in c.sizes.items())
-    }
+    sizes |= {dim: n if isinstance(n, int) else len(n) for dim, n in dims.items()}
+    coords = _kept_coords(inputs, sizes, consumed, consumed - (made - set(dims)), {*made, *outputs})
+    labels = {dim: v for dim, v in dims.items() if dim in made and not isinstance(v, int)}
 
     task = _Task(
         kernel,
@@ -235,17 +254,15 @@ def _apply(
     )
     results = xr.apply_ufunc(
         partial(_run, task=task),
-        *(i.data.drop_vars([*made, *outputs], errors="ignore") for i in inputs),
+        *(i.data.variable for i in inputs),
         input_core_dims=input_dims,
         output_core_dims=output_dims,
         exclude_dims=consumed,
         dask="allowed",
-        keep_attrs="drop_conflicts",
+        keep_attrs=False,
     )
     results = results if isinstance(results, tuple) else (results,)
-    for result in results:
-        result.attrs = {}
-    return xr.Dataset(dict(zip(outputs, results, strict=True))).assign_coords(coords)
+    return xr.Dataset(dict(zip(outputs, results, strict=True)) | labels, coords)
 
 
 def map_cells(

@@ -64,6 +64,8 @@ def regular_chunks(result: Labelled) -> Labelled:
         }
         return variable.chunk(uneven) if uneven else variable
 
+    if not dask.is_dask_collection(result):
+        return result
     lazy = {name: regular(c.variable) for name, c in result.coords.items() if c.chunks}
     result = result.assign_coords(lazy)
     if isinstance(result, xr.DataArray):

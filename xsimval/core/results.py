@@ -58,18 +58,19 @@ def finish(
     Settings that are None are left out, booleans become 0 and 1, and lists become JSON.
     Tests pass ``null_hypothesis=`` in words.
     """
-    result = regular_chunks(result).copy(deep=False).drop_encoding()
-    for coordinate in result.coords.values():
-        # The bounds variables stay behind in the input files.
-        coordinate.attrs.pop("bounds", None)
-    if isinstance(result, xr.Dataset):
-        for name, text in (long_names or {}).items():
-            if name in result.variables:
-                result[name].attrs["long_name"] = text
-    variables = result.variables if isinstance(result, xr.Dataset) else result.coords
+    result = regular_chunks(result).copy(deep=False)
+    result.encoding = {}
+    variables = result.variables if isinstance(result, xr.Dataset) else result.coords.variables
+    for name, variable in variables.items():
+        variable.encoding = {}
+        variable.attrs.pop("bounds", None)  # the bounds variables stay behind in the input files
+        if long_names and name in long_names:
+            variable.attrs["long_name"] = long_names[str(name)]
     if "status" in variables:
-        result["status"] = result["status"].astype(np.int8)
-        result["status"].attrs = {
+        status = variables["status"]
+        if status.dtype != np.int8:
+            status.data = status.data.astype(np.int8)
+        status.attrs = {
             "long_name": "why a cell has no result",
             "flag_values": [int(flag) for flag in Status],
             "flag_meanings": " ".join(flag.name.lower() for flag in Status),
@@ -80,4 +81,5 @@ def finish(
         "xsimval_format": FORMAT_VERSION,
     }
     given = {name: _attribute(value) for name, value in settings.items() if value is not None}
-    return result.assign_attrs(stamp | given)
+    result.attrs.update(stamp | given)
+    return result

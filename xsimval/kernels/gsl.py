@@ -16,8 +16,9 @@ from xsimval.kernels.blocks import (
     new_blocks,
     new_table,
     release_blocks,
+    tally_densely,
 )
-from xsimval.kernels.jit import kernel
+from xsimval.kernels.jit import kernel, summing_kernel
 from xsimval.kernels.status import Status
 from xsimval.kernels.symbols import symbolize_series
 
@@ -34,29 +35,40 @@ def series_status(status: int, blocks: Blocks) -> int:
     return Status.TOO_SHORT.value if short else status
 
 
-@kernel
+@summing_kernel
 def _against_history(
-    run: Blocks, row: int, counts: np.ndarray, size: int, nlogn: np.ndarray, seen: np.ndarray
+    counts: np.ndarray,
+    total: int,
+    slots: np.ndarray,
+    wanted: np.ndarray,
+    size: int,
+    nlogn: np.ndarray,
+    seen: np.ndarray,
 ) -> tuple[float, int]:
-    """``2 H(m) - H(f) - H(p)`` of one length in nats, and the number of blocks both series make.
+    """A run's ``(2 log 2 - divergence) * total + Σ wanted log wanted``, and the blocks it missed.
 
-    Blocks that only one makes add ``log 2`` times their share, so only the run's are visited.
+    A block that only one series makes adds ``log 2`` times its share to the divergence, so it is
+    enough to visit history's: `slots`, with `wanted` occurrences out of `size`.
     """
-    slots, occurrences, total = run.slot[row], run.occurrences[row], run.total[row]
-    overlap, shared = 0.0, 0
+    overlap, missed = 0.0, 0
+    if total == size:
+        for i in range(slots.size):
+            made = np.uint64(counts[slots[i]])
+            overlap += nlogn[made + np.uint64(wanted[i])] - nlogn[made]
+            missed += made == 0
+            seen[i] |= made != 0
+        return overlap, missed
     ratio = total / size
     log_ratio = np.log(ratio)
-    for i in range(run.distinct[row]):
-        slot, made = slots[i], np.uint64(occurrences[i])
-        wanted = np.uint64(counts[slot])
-        shared += wanted > 0
-        seen[slot] = 1
-        if total == size:
-            overlap += nlogn[made + wanted] - nlogn[made] - nlogn[wanted]
-        elif wanted > 0:
-            scaled = ratio * (nlogn[wanted] + wanted * log_ratio)
-            overlap += _xlogx(made + wanted * ratio) - nlogn[made] - scaled
-    return max(0.0, 2 * np.log(2.0) - overlap / total), shared
+    for i in range(slots.size):
+        made, own = np.uint64(counts[slots[i]]), nlogn[wanted[i]]
+        overlap += own
+        missed += made == 0
+        if made:
+            seen[i] = 1
+            scaled = ratio * (own + wanted[i] * log_ratio)
+            overlap += _xlogx(made + wanted[i] * ratio) - nlogn[made] - scaled
+    return overlap, missed
 
 
 @kernel
@@ -65,14 +77,15 @@ def _score_runs(
     history: np.ndarray,
     bounds: np.ndarray,
     bins: int,
-    work: tuple[Table, Blocks, Blocks, np.ndarray],
+    work: tuple[Table, Blocks, Blocks, np.ndarray, np.ndarray, bool],
     out: tuple[np.ndarray, ...],
 ) -> None:
-    table, run, observed, nlogn = work
-    divergence, missed, status, made, distinct, entropy, history_status = out
-    counts = np.zeros(table.tally.size, np.int64)
-    seen = np.zeros(table.tally.size, np.uint8)
-    symbols = np.empty(runs.shape[3], np.int64)
+    table, run, observed, nlogn, counts, dense = work
+    divergence, missed, status, made, distinct, entropy, size, history_status = out
+    longest, steps = observed.total.size, runs.shape[3]
+    kept = np.zeros(table.key.size, np.int64)
+    seen, own = np.empty(observed.slot.shape, np.uint8), np.empty(longest)
+    symbols, codes = np.empty(steps, np.int64), np.empty((2, steps), np.uint32)
     observed_symbols = np.empty(history.shape[2], np.int64)
     for cell in range(runs.shape[0]):
         clear_table(table)
@@ -81,30 +94,46 @@ def _score_runs(
         history_status[cell] = series_status(flag, observed)
         if history_status[cell] != Status.OK.value:
             continue
-        add_blocks(observed, counts, np.int64(1))
-        for row in range(observed.total.size):
-            total, own = observed.total[row], 0.0
+        if kept.size:
+            add_blocks(observed, kept, np.int64(1))
+        size[cell] = observed.total[0]
+        for row in range(longest):
+            own[row] = 0.0
             for i in range(observed.distinct[row]):
-                own += nlogn[observed.occurrences[row, i]]
-                seen[observed.slot[row, i]] = 0
-            entropy[cell, row] = np.log(total) - own / total
+                own[row] += nlogn[observed.occurrences[row, i]]
+                seen[row, i] = 0
+            entropy[cell, row] = np.log(observed.total[row]) - own[row] / observed.total[row]
             distinct[cell, row] = observed.distinct[row]
         for r in range(runs.shape[1]):
             flag = symbolize_series(runs[cell, r], bounds[cell], bins, symbols)
-            count_blocks(symbols, table, run)
-            status[cell, r] = series_status(flag, run)
-            if run.total[-1] > 0:
-                for row in range(run.total.size):
-                    value, shared = _against_history(
-                        run, row, counts, observed.total[row], nlogn, seen
-                    )
-                    divergence[cell, r, row] = value
-                    missed[cell, r, row] = observed.distinct[row] - shared
-            release_blocks(table, run, counts)
-        for row in range(observed.total.size):
+            listed = not (dense and tally_densely(symbols, table, codes, counts))
+            if listed:
+                count_blocks(symbols, table, run)
+                flag = series_status(flag, run)
+                if dense:
+                    counts[:] = 0
+                add_blocks(run, counts, np.int64(1))
+            status[cell, r] = flag
+            for row in range(0 if listed and run.total[-1] == 0 else longest):
+                total = run.total[row] if listed else steps - row
+                overlap, missed[cell, r, row] = _against_history(
+                    counts,
+                    total,
+                    observed.slot[row, : observed.distinct[row]],
+                    observed.occurrences[row],
+                    observed.total[row],
+                    nlogn,
+                    seen[row],
+                )
+                divergence[cell, r, row] = max(0.0, 2 * np.log(2.0) - (overlap - own[row]) / total)
+            if not dense:
+                add_blocks(run, counts, np.int64(-1))
+                release_blocks(table, run, kept)
+        for row in range(longest):
             for i in range(observed.distinct[row]):
-                made[cell, row, i >> 3] |= seen[observed.slot[row, i]] << (i & 7)
-        add_blocks(observed, counts, np.int64(-1))
+                made[cell, row, i >> 3] |= seen[row, i] << (i & 7)
+        if kept.size:
+            add_blocks(observed, kept, np.int64(-1))
 
 
 def score_runs(
@@ -114,16 +143,19 @@ def score_runs(
 
     Per run: the symmetric divergence in nats and the observed blocks missed, by length, and a
     status. Per cell: a bit for each observed block that any run made, the number of observed
-    blocks and their entropy, by length, and history's status.
+    blocks and their entropy, by length, and history's length and status.
     """
     cells, size, variables, steps = runs.shape
     observed_steps = history.shape[2]
     n = np.arange(steps + observed_steps + 1.0)
+    table = new_table(bins**variables, 1, longest, steps + observed_steps)
     work = (
-        new_table(bins**variables, 1, longest, steps + observed_steps),
+        table,
         new_blocks(longest, steps),
         new_blocks(longest, observed_steps),
         n * np.log(np.maximum(n, 1)),
+        np.zeros(table.tally.size, np.uint16 if steps < 2**16 else np.uint32),
+        table.key.size == 0,
     )
     out = (
         np.full((cells, size, longest), np.nan),
@@ -132,6 +164,7 @@ def score_runs(
         np.zeros((cells, longest, (observed_steps + 7) // 8), np.uint8),
         np.zeros((cells, longest), np.int32),
         np.zeros((cells, longest)),
+        np.zeros(cells, np.int64),
         np.zeros(cells, np.int8),
     )
     _score_runs(runs, history, bounds, bins, work, out)

@@ -61,8 +61,8 @@ def _combine(
     made: np.ndarray,
     distinct: np.ndarray,
     entropy: np.ndarray,
-    history_status: np.ndarray,
     steps: np.ndarray,
+    history_status: np.ndarray,
     pooled: np.ndarray | None = None,
     *,
     weights: np.ndarray,
@@ -92,10 +92,6 @@ def _combine(
     by_length = mean * judged[:, None]
     stderr = np.sqrt(variance) * judged
     return by_length @ weights, stderr, by_length, mean_bias * judged[:, None], n[:, 0], status
-
-
-def _complete_steps(history: np.ndarray) -> np.ndarray:
-    return np.isfinite(history).all(1).sum(-1)
 
 
 def gsl_div(
@@ -178,6 +174,7 @@ def gsl_div(
         "made": Output(("length", "byte"), np.uint8, np.bitwise_or.reduce),
         "distinct": Output(_LENGTH, np.int32, np.max),
         "entropy": Output(_LENGTH, merge=np.max),
+        "steps": Output((), np.int64, np.max),
         "history_status": Output((), np.int8, np.max),
     }
     dims = {"length": np.arange(1, max_length + 1), "byte": (history.sizes["time"] + 7) // 8}
@@ -188,7 +185,6 @@ def gsl_div(
         Input(parts[name], o.core if o.merge else ("run", *o.core), o.dtype)
         for name, o in outputs.items()
     ]
-    summaries.append(Input(map_cells(_complete_steps, series[1:], {"n": Output()})["n"], ()))
     if estimator == "pooled":
         made, seen = (stored_symbols(x, edges, bins)["symbol"] for x in (runs, history))
         pooled = map_cells(

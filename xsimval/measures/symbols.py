@@ -48,6 +48,9 @@ def as_digits(x: xr.DataArray, joint: bool) -> xr.DataArray:
 def bounds_input(bounds: Bounds, joint: bool, *series: xr.DataArray) -> Input:
     """`bounds` as the kernels take them, with NaN for each series' own extremes."""
     first = series[0]
+    if bounds is None:
+        own = np.full((first.sizes.get("variable", 1) if joint else 1, 2), np.nan)
+        return Input(xr.DataArray(own, dims=("digit", "edge")), ("digit", "edge"))
     if isinstance(bounds, str):
         check_choice("bounds", bounds, ["common"])
         finite = [x.where(np.isfinite(x)).astype(float) for x in series]
@@ -56,8 +59,6 @@ def bounds_input(bounds: Bounds, joint: bool, *series: xr.DataArray) -> Input:
         for x, dims in zip(finite, over, strict=True):
             low = np.minimum(low, x.fillna(np.inf).min(dims))  # type: ignore[assignment]
             high = np.maximum(high, x.fillna(-np.inf).max(dims))  # type: ignore[assignment]
-    elif bounds is None:
-        low = high = xr.DataArray(np.nan)
     else:
         try:
             low, high = (
