@@ -3,9 +3,7 @@
 import numpy as np
 
 from xsimval.kernels.jit import kernel, summing_kernel
-
-# A variance this small beside the mean square it was taken from is rounding error.
-ROUNDING = 1e-12
+from xsimval.kernels.samples import ROUNDING
 
 
 def default_lags(length: int) -> int:

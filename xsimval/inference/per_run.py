@@ -1,0 +1,100 @@
+"""Statistics of each series on its own, with Newey-West errors if they are wanted."""
+
+import numpy as np
+import xarray as xr
+
+from xsimval.core.apply import Input, Output, map_cells
+from xsimval.core.errors import InputError, check_count
+from xsimval.kernels.hac import default_lags, newey_west
+from xsimval.kernels.samples import finite
+from xsimval.kernels.status import Status
+from xsimval.stats.base import PathStatistic
+from xsimval.stats.selection import Applied, Selection, bare
+
+SERIES = ("variable", "time")
+VECTOR = ("statistic",)
+MATRIX = ("statistic", "other_statistic")
+_STEPS_FOR_A_FIT = 30
+
+
+def bandwidth(hac_lags: int | None, x: xr.DataArray) -> int:
+    """`hac_lags`, or the default for series as long as `x`."""
+    if hac_lags is None:
+        return default_lags(x.sizes["time"])
+    return check_count("hac_lags", hac_lags, 0)
+
+
+def _causes(x: np.ndarray, applied: Applied, values: np.ndarray) -> np.ndarray:
+    """Why each missing value is missing."""
+    causes = np.zeros(values.shape, np.int8)
+    failed = np.isnan(values).any(-1)
+    x = x[failed][:, list(applied.columns)]
+    steps = (~np.isnan(x)).sum(-1).min(-1)
+    constant = (np.fmax.reduce(x, -1) == np.fmin.reduce(x, -1)).any(-1)
+    short = (steps < _STEPS_FOR_A_FIT) | (not isinstance(applied.statistic, PathStatistic))
+    causes[failed] = np.select(
+        [steps == 0, constant & (steps > 1), short, steps < x.shape[-1]],
+        [Status.NO_DATA, Status.CONSTANT, Status.TOO_SHORT, Status.GAPS],
+        Status.NOT_CONVERGED,
+    )[:, None]
+    return causes * np.isnan(values)
+
+
+def _values(x: np.ndarray, *, selection: Selection, hac_lags: int | None) -> tuple[np.ndarray, ...]:
+    x = finite(x)
+    columns = []
+    for applied in selection.applied:
+        if hac_lags is None:
+            values, errors = applied.statistic.of_series(applied.read(x)), []
+        else:
+            values, *errors = applied.statistic.with_errors(applied.read(x), hac_lags)
+        values = finite(values)
+        columns.append((values, _causes(x, applied, values), *errors))
+    steps = (~np.isnan(x)).sum(-1).min(-1)
+    return steps, *(np.concatenate(parts, axis=1) for parts in zip(*columns, strict=True))
+
+
+def per_run(x: xr.DataArray, selection: Selection, hac_lags: int | None = None) -> xr.Dataset:
+    """Each series' ``value``, the ``cause`` of a missing one, its ``steps`` and any ``stderr``."""
+    outputs = {"steps": Output(), "value": Output(VECTOR), "cause": Output(VECTOR, np.int8)}
+    return map_cells(
+        _values,
+        [Input(bare(x), SERIES)],
+        outputs if hac_lags is None else outputs | {"stderr": Output(VECTOR)},
+        dims={"statistic": len(selection.labels)},
+        selection=selection,
+        hac_lags=hac_lags,
+    )
+
+
+def _covariance(x: np.ndarray, *, selection: Selection, hac_lags: int) -> np.ndarray:
+    x = finite(x)
+    shares = [applied.statistic.influence(applied.read(x)) for applied in selection.applied]
+    return newey_west(np.concatenate(shares, axis=1), hac_lags)
+
+
+def hac_covariance(x: xr.DataArray, selection: Selection, hac_lags: int) -> xr.DataArray:
+    """The Newey-West covariance of the statistics of each series."""
+    nothing = np.full((1, x.sizes.get("variable", 1), x.sizes["time"]), np.nan)
+    for applied in selection.applied:
+        if applied.statistic.influence(applied.read(nothing)) is None:
+            raise InputError(
+                f"{applied.statistic.labels[0]!r} has no Newey-West covariance, so one series "
+                "cannot tell how uncertain it is. Take its spread from several runs, or use "
+                "summarize_runs."
+            )
+    return map_cells(
+        _covariance,
+        [Input(bare(x), SERIES)],
+        {"covariance": Output(MATRIX)},
+        dims=dict.fromkeys(MATRIX, len(selection.labels)),
+        selection=selection,
+        hac_lags=hac_lags,
+    )["covariance"]
+
+
+def in_windows(x: xr.DataArray, size: int) -> xr.DataArray:
+    """The last whole windows of `size` steps, along the new dimension ``_window``."""
+    x = bare(x).isel(time=slice(x.sizes["time"] % size, None))
+    x = x.chunk(time=-1) if x.chunks else x
+    return x.coarsen(time=size).construct(time=("_window", "_step")).rename(_step="time")

@@ -1,0 +1,100 @@
+"""What the runs say one by one: mean estimates, mean errors and counts of significant runs."""
+
+from collections.abc import Hashable
+
+import xarray as xr
+from scipy.special import ndtri
+
+from xsimval.core.dims import Data, as_ensemble
+from xsimval.core.pairs import as_pair
+from xsimval.core.results import finish
+from xsimval.inference.estimate import described
+from xsimval.inference.methods import after_burn_in, average_runs, mean_over_runs
+from xsimval.inference.per_run import bandwidth, per_run
+from xsimval.stats.selection import Statistics, select
+
+_LONG_NAMES = {
+    "estimate": "mean of the runs' estimates",
+    "stderr": "standard error of that mean",
+    "lower": "lower end of the interval of the mean",
+    "upper": "upper end of the interval of the mean",
+    "mean_stderr": "mean of the runs' own standard errors",
+    "mean_t": "mean of the runs' t values",
+    "n_positive": "runs with a significantly positive estimate",
+    "n_negative": "runs with a significantly negative estimate",
+    "n_runs": "number of runs used",
+    "observed": "history's estimate",
+    "observed_stderr": "history's standard error",
+    "observed_lower": "lower end of history's interval",
+    "observed_upper": "upper end of history's interval",
+    "inside": "1 if the mean estimate lies in history's interval",
+}
+
+
+def summarize_runs(
+    ensemble: Data,
+    statistics: Statistics,
+    *,
+    observed: Data | None = None,
+    burn_in: int = 0,
+    alpha: float = 0.05,
+    hac_lags: int | None = None,
+    run_dim: Hashable | None = None,
+    time_dim: Hashable | None = None,
+) -> xr.Dataset:
+    """Summarise each run's own estimates and standard errors.
+
+    Parameters
+    ----------
+    ensemble, statistics, burn_in, alpha, hac_lags, run_dim, time_dim
+        As in `estimate`.
+    observed : DataArray or Dataset, optional
+        History, of any length, to set beside the runs.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along ``statistic``: ``estimate``, ``stderr``, ``lower``, ``upper``, ``mean_stderr``,
+        ``mean_t``, ``n_positive`` and ``n_negative``. History adds ``observed``, its
+        ``observed_stderr``, ``observed_lower`` and ``observed_upper``, and ``inside``. What
+        needs one series' standard error is NaN for a statistic that has none.
+
+    References
+    ----------
+    Li, Donkers and Melenberg (2004), Tables 5 and 6.
+
+    Examples
+    --------
+    >>> import xsimval as xv
+    >>> runs = xv.models.arma(0.5, runs=20, length=500, seed=1)
+    >>> xv.summarize_runs(runs, xv.stats.autocorrelation(1)).n_positive.item()
+    20.0
+    """
+    if observed is None:
+        x, history = as_ensemble(ensemble, run_dim=run_dim, time_dim=time_dim), None
+    else:
+        x, history = as_pair(ensemble, observed, run_dim=run_dim, time_dim=time_dim)
+    x = after_burn_in(x, burn_in)
+    selection, lags = select(statistics, x), bandwidth(hac_lags, x)
+    runs = per_run(x, selection, lags)
+    result = described(average_runs(runs), selection.labels, alpha)
+    result = result.drop_vars(["bias", "covariance", "other_statistic"])
+    critical = ndtri(1 - alpha / 2)
+    t = runs["value"] / runs["stderr"].where(runs["stderr"] > 0)
+    result["mean_stderr"] = mean_over_runs(runs["stderr"].where(runs["value"].notnull()))
+    result["mean_t"] = mean_over_runs(t)
+    result["n_positive"] = (t > critical).sum("run").where(t.notnull().any("run"))
+    result["n_negative"] = (t < -critical).sum("run").where(t.notnull().any("run"))
+    if history is not None:
+        seen = per_run(history, selection, bandwidth(hac_lags, history))
+        margin, gap = critical * seen["stderr"], abs(result["estimate"] - seen["value"])
+        result = result.assign(
+            observed=seen["value"],
+            observed_stderr=seen["stderr"],
+            observed_lower=seen["value"] - margin,
+            observed_upper=seen["value"] + margin,
+            inside=(gap <= margin).where((gap + margin).notnull()),
+            status=result["status"].where(result["status"] > 0, seen["cause"].max("statistic")),
+        )
+    settings = {"burn_in": burn_in, "alpha": alpha, "hac_lags": lags}
+    return finish(result, "summarize_runs", _LONG_NAMES, **settings)

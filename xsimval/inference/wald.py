@@ -1,0 +1,82 @@
+"""Run the Wald kernels on labelled estimates, and describe their results."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsimval.core.apply import Input, Output, map_cells
+from xsimval.core.errors import check_probability
+from xsimval.core.results import finish
+from xsimval.inference.methods import mean_over_runs
+from xsimval.inference.per_run import VECTOR
+from xsimval.kernels import wald
+
+RUNS = ("run", "statistic")
+_BY_STATISTIC = wald.Test._fields[wald.Test._fields.index("difference") :]
+_TYPES = {"approximate": bool, "n_runs": np.int64, "status": np.int8}
+_LONG_NAMES = {
+    "wald": "Wald statistic",
+    "df": "number of independent statistics tested",
+    "pvalue": "p-value",
+    "pvalue_f": "p-value from the F distribution",
+    "pvalue_asymptotic": "p-value from the chi-squared distribution",
+    "approximate": "whether the p-value may miss its error rate",
+    "n_runs": "number of runs used",
+    "stderr": "standard error of the difference",
+    "lower": "lower end of the interval of the difference",
+    "upper": "upper end of the interval of the difference",
+    "statistic_pvalue": "p-value of one statistic, with Holm's adjustment",
+    "differs": "whether this statistic drives a rejection",
+}
+
+
+def run_test(
+    kernel: Callable[..., wald.Test], inputs: Sequence[Input], labels: Sequence[str], alpha: float
+) -> xr.Dataset:
+    """Apply one of the tests of `xsimval.kernels.wald`."""
+    outputs = {
+        name: Output(VECTOR if name in _BY_STATISTIC else (), _TYPES.get(name, np.float64))
+        for name in wald.Test._fields
+    }
+    alpha = check_probability("alpha", alpha)
+    result = map_cells(kernel, inputs, outputs, dims={"statistic": list(labels)}, alpha=alpha)
+    result["differs"] = result["statistic_pvalue"] <= alpha
+    return result if kernel is wald.one_more_run else result.drop_vars("pvalue_f")
+
+
+def either_cause(a: xr.Dataset, b: xr.Dataset) -> Input:
+    """Why a statistic is missing on one side or the other."""
+    return Input(a["cause"].where(a["cause"] > 0, b["cause"]), VECTOR, np.int8)
+
+
+def contrast(a: xr.Dataset, b: xr.Dataset) -> list[Input]:
+    """The first inputs of a test of two estimates: difference, size and cause."""
+    difference, size = a["value"] - b["value"], abs(a["value"]) + abs(b["value"])
+    return [Input(difference, VECTOR), Input(size, VECTOR), either_cause(a, b)]
+
+
+def paired_test(a: xr.Dataset, b: xr.Dataset, labels: Sequence[str], alpha: float) -> xr.Dataset:
+    """Test whether two estimates from the same runs are equal."""
+    both = a["pseudo"].notnull() & b["pseudo"].notnull()
+    a, b = (_on_runs(side, both) for side in (a, b))
+    inputs = [*contrast(a, b), Input(a["pseudo"] - b["pseudo"], RUNS)]
+    return run_test(wald.one_sample, inputs, labels, alpha)
+
+
+def _on_runs(estimates: xr.Dataset, kept: xr.DataArray) -> xr.Dataset:
+    """`estimates` without the pull of the runs that have no partner."""
+    pseudo = estimates["pseudo"]
+    shift = mean_over_runs(pseudo.where(kept)) - mean_over_runs(pseudo)
+    return estimates.assign(value=estimates["value"] + shift.fillna(0))
+
+
+def finish_test(result: xr.Dataset, function: str, difference: str, **settings: Any) -> xr.Dataset:
+    """Stamp a test; `difference` says what was taken from what."""
+    return finish(result, function, _LONG_NAMES | {"difference": difference}, **settings)
+
+
+def doubted(result: xr.Dataset, where: xr.DataArray | bool) -> xr.Dataset:
+    """`result` with more of its p-values marked as approximate."""
+    return result.assign(approximate=result["approximate"] | ((result["status"] == 0) & where))
