@@ -2,6 +2,7 @@
 
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -9,10 +10,10 @@ import xsimval as xv
 from xsimval.cli.options import deliver
 
 # Coefficients fitted to the monthly anomalies by maximum likelihood, and rounded.
-_MODELS = {
+_MODELS: dict[str, dict[str, Any]] = {
     "white noise": {"sigma": 1.08},
-    "red noise": {"phi": 0.91, "sigma": 0.44},
-    "damped oscillator": {"phi": (1.1, -0.2), "sigma": 0.43},
+    "red noise": {"phi": 0.915, "sigma": 0.436},
+    "ARMA(2,1)": {"phi": (1.356, -0.438), "theta": -0.262, "sigma": 0.425},
 }
 
 

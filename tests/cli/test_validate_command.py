@@ -1,0 +1,67 @@
+import json
+from pathlib import Path
+
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+
+import xsimval as xv
+from xsimval.cli.main import main
+
+
+def run(words):
+    return CliRunner().invoke(main, words.split(), catch_exceptions=False)
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runs = xv.models.arma(0.5, runs=20, length=60, seed=0)
+    runs = runs.assign_coords(time=runs.time + 1950)
+    for i in range(1, 20):
+        runs.isel(run=i, drop=True).to_netcdf(f"run{i}.nc")
+    (runs.isel(run=0, drop=True) + 5).to_netcdf("history.nc")
+
+
+def test_json_is_strict_and_equals_the_saved_result():
+    result = run("validate run*.nc --observed history.nc --json --output out.nc")
+    printed = json.loads(result.stdout, parse_constant=pytest.fail)
+    assert result.exit_code == 0
+    assert printed["pvalue"] == xr.load_dataset("out.nc").pvalue.item() == 0.05
+
+
+def test_fail_on_reject():
+    assert run("validate run*.nc --observed history.nc --fail-on-reject").exit_code == 1
+
+
+def test_several_models():
+    result = run("validate --model a=run1*.nc --model b=run?.nc --observed history.nc --json")
+    assert json.loads(result.stdout)["n_runs"] == [11, 9]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("none*.nc", "none*.nc"),
+        ("run*.nc --output run3.nc", "among the inputs"),
+        ("run*.nc --html history.nc", "among the inputs"),
+        ("run*.nc --output nowhere/out.nc", "no folder"),
+        ("run*.nc --transform magic", "magic"),
+        ("run*.nc --alpha 5", "between 0 and 1"),
+        ("run1.nc", "at least 3 runs"),
+        ("--model run1.nc", "NAME=VALUE"),
+    ],
+)
+def test_bad_input_exits_with_one_message(words, message):
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    result = run(f"validate {words} --observed history.nc")
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_demo():
+    result = run("demo")
+    assert result.exit_code == 0
+    assert "white noise" in result.stdout
+    assert "white noise" in Path("xsimval-demo.html").read_text()
