@@ -1,0 +1,157 @@
+"""Assemble pieces into an ensemble: times, then variables, then runs, then models."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsimval.core.errors import InputError
+from xsimval.core.results import with_steps
+from xsimval.io.pieces import Piece
+from xsimval.io.runs import find_overlap, group_runs, span
+from xsimval.io.selection import listing
+from xsimval.io.sources import natural_key
+from xsimval.io.stack import join_times, stack
+from xsimval.prepare.units import units_of
+
+
+def _check_parameters(pieces: Sequence[Piece]) -> None:
+    seen: dict[str, Piece] = {}
+    for piece in pieces:
+        for name, value in piece.parameters.items():
+            other = seen.setdefault(name, piece)
+            if other.parameters[name] != value:
+                raise InputError(
+                    f"The runs have different parameters: {name} is {other.parameters[name]} in "
+                    f"{other.name} and {value} in {piece.name}. Open one setting at a time, for "
+                    f"example with select={{{name!r}: {value!r}}}."
+                )
+
+
+def _with_variables(x: xr.DataArray) -> xr.DataArray:
+    if "variable" in x.dims:
+        return x
+    labelled = x.expand_dims(variable=[x.name]).assign_coords(units=("variable", units_of(x)))
+    labelled.attrs = {key: value for key, value in x.attrs.items() if key != "units"}
+    return labelled.rename(None)
+
+
+def _same_runs(pieces: Sequence[Piece]) -> None:
+    first = pieces[0]
+    for piece in pieces[1:]:
+        a, b = (p.array["run"].values if "run" in p.array.dims else [] for p in (first, piece))
+        if not np.array_equal(a, b):
+            raise InputError(
+                f"{first.name} and {piece.name} look like parts of one series, but hold different "
+                f"runs ({listing(a, 4)} against {listing(b, 4)}). Give each part the same runs."
+            )
+
+
+def one_run(pieces: Sequence[Piece]) -> xr.DataArray:
+    """The pieces of one run, which is split by time, by variable or not at all."""
+    if len(pieces) == 1:
+        return pieces[0].array
+    if overlap := find_overlap(pieces):
+        a, b = overlap
+        raise InputError(
+            f"{a.name} and {b.name} overlap in time, but belong to one series. Leave one out"
+            + (
+                f", for example with select={{'experiment': [..., {a.experiment!r}]}}."
+                if a.experiment != b.experiment
+                else ", or if they are separate runs pass a mapping from run label to file."
+            )
+        )
+    _same_runs(pieces)
+    groups = defaultdict(list)
+    for piece in pieces:
+        groups[piece.variables].append(piece)
+    named = []
+    for group in groups.values():
+        group.sort(key=lambda piece: span(piece) or ())
+        named.append((group[0].name, join_times([(p.name, p.array) for p in group])))
+    if len(named) == 1:
+        return named[0][1]
+    names = [name for variables in groups for name in variables]
+    if len(set(names)) < len(names):
+        raise InputError(
+            f"The parts {listing(name for name, _ in named)} hold different sets of variables. "
+            "Choose those that all hold with variable=."
+        )
+    named = [(name, _with_variables(x)) for name, x in named]
+    units = [unit for _, x in named for unit in units_of(x)]
+    return stack(named, "variable", {"variable": names, "units": ("variable", units)})
+
+
+def _same_variables(named: list[tuple[str, xr.DataArray]]) -> list[tuple[str, xr.DataArray]]:
+    """The arrays with their variables in one order. Each must hold them all."""
+    held = [list(x.indexes.get("variable", [x.name])) for _, x in named]
+    for (name, _), variables in zip(named, held, strict=True):
+        if set(variables) != set(held[0]):
+            raise InputError(
+                f"The variables differ: {listing(held[0])} in {named[0][0]}, but "
+                f"{listing(variables)} in {name}. Choose those that all hold with variable=."
+            )
+    return [
+        (name, x if variables == held[0] else x.sel(variable=held[0]))
+        for (name, x), variables in zip(named, held, strict=True)
+    ]
+
+
+def stack_runs(runs: Mapping[Any, Sequence[Piece]], keep_labels: bool = True) -> xr.DataArray:
+    """The runs along ``run``. With `keep_labels`, runs that files label uniquely stay so."""
+    named = [(pieces[0].name, one_run(pieces)) for pieces in runs.values()]
+    if len(named) == 1 and keep_labels and "run" in named[0][1].dims:
+        return named[0][1]
+    own: list[Any] = []
+    labels: list[Hashable] = []
+    for label, (_, x) in zip(runs, named, strict=True):
+        inner = x["run"].values.tolist() if "run" in x.dims else [None]
+        own += inner if "run" in x.indexes else [None]
+        labels += [f"{label}/{run}" for run in inner] if len(inner) > 1 else [label]
+    if keep_labels and None not in own and len(set(own)) == len(own):
+        labels = own
+    if any("run" in x.dims for _, x in named):
+        named = [(name, x if "run" in x.dims else x.expand_dims("run")) for name, x in named]
+    if len({type(label) for label in labels}) > 1 or isinstance(labels[0], tuple):
+        labels = [str(label) for label in labels]
+    return stack(_same_variables(named), "run", {"run": labels})
+
+
+def _stack_models(models: Mapping[str, xr.DataArray]) -> xr.DataArray:
+    runs = sorted({str(run) for x in models.values() for run in x["run"].values}, key=natural_key)
+    named = [
+        (f"model {model}", x.assign_coords(run=x["run"].astype(str).values).reindex(run=runs))
+        for model, x in models.items()
+    ]
+    try:
+        return stack(_same_variables(named), "model", {"model": list(models)})
+    except InputError as error:
+        raise InputError(
+            f"{error} To open one model, use select={{'model': ...}} with one of {listing(models)}."
+        ) from None
+
+
+def check_pool(pieces: Sequence[Piece]) -> list[str]:
+    """Refuse pieces with different parameters, and say which experiments are being joined."""
+    _check_parameters(pieces)
+    experiments = dict.fromkeys(piece.experiment for piece in pieces if piece.experiment)
+    return [f"Joined the experiments {listing(experiments)}."] if len(experiments) > 1 else []
+
+
+def combine(pieces: Sequence[Piece]) -> xr.DataArray:
+    """An ensemble of all `pieces`, with ``model`` if they come from several."""
+    models = defaultdict(list)
+    for piece in pieces:
+        models[piece.model].append(piece)
+    if len(models) == 1:
+        return stack_runs(group_runs(pieces))
+    if None in models:
+        raise InputError(
+            f"{models[None][0].name} names no model, but other files do (in source_id). "
+            "Leave it out, or pass a mapping from run label to file."
+        )
+    ordered = sorted(models, key=natural_key)
+    ensemble = _stack_models({str(m): stack_runs(group_runs(models[m])) for m in ordered})
+    return with_steps(ensemble, f"Found {len(models)} models; a run that one lacks is NaN.")

@@ -1,0 +1,225 @@
+"""Open ensembles and observed series from files, tables and arrays."""
+
+import os
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import dask.array
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xsimval.core.dims import as_observed
+from xsimval.core.errors import InputError
+from xsimval.core.results import with_steps
+from xsimval.io.combine import check_pool, combine, one_run, stack_runs
+from xsimval.io.pieces import NotWanted, Options, Piece, read_piece
+from xsimval.io.selection import as_list, find_name, listing, select_labels
+from xsimval.io.sources import find_files
+from xsimval.prepare.align import SOURCE
+
+_OBJECTS = (xr.DataArray, xr.Dataset, pd.DataFrame, pd.Series, np.ndarray, dask.array.Array)
+# Runs from small files share a chunk up to this size, so that tasks are worth their overhead.
+_SMALL_CHUNK_BYTES = 2**22
+
+
+def open_ensemble(
+    source: Any,
+    *,
+    variable: str | Sequence[str] | None = None,
+    select: Mapping[str, Any] | None = None,
+    chunks: Any = "auto",
+    run_dim: Hashable | None = None,
+    time_dim: Hashable | None = None,
+    dims: Sequence[str] | None = None,
+    missing: Any = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> xr.DataArray:
+    """Open simulation runs as one array.
+
+    Files may be split by run, by time and by variable at once. NetCDF and Zarr are read lazily.
+    A run that is shorter than the others is padded with NaN.
+
+    Parameters
+    ----------
+    source : path, glob, folder, list, mapping, DataFrame, array or xarray object
+        NetCDF, Zarr or tables. A mapping leads from each run's label to its files.
+    variable : str or list of str, optional
+        By default, every series. Several give a ``variable`` dimension.
+    select : mapping, optional
+        From a column, dimension or file attribute to the value, or list of values, to keep.
+    chunks : "auto", mapping or None
+        ``"auto"`` keeps each series of a file in one Dask chunk, and leaves tables in memory.
+        A mapping gives sizes by dimension. None loads everything.
+    run_dim, time_dim : str, optional
+        The dimensions or columns, if their names are unusual.
+    dims : sequence of str, optional
+        The axes of a NumPy array, such as ``("run", "time")``.
+    missing : value or list, optional
+        What stands for missing data, beyond declared fills and the usual spellings.
+    date_order : {"dmy", "mdy"}, optional
+        How a table writes dates such as 03/04/2001.
+    decimal, encoding, sheet : optional
+        A table's decimal mark, text encoding and worksheet, if they are not recognised.
+
+    Returns
+    -------
+    DataArray
+        ``(run, time, ...)``, with ``model`` if the files name several. The attribute
+        ``xsimval_steps`` says what was done.
+
+    References
+    ----------
+    CF Metadata Conventions, sections 2.5.1 (missing data) and 8.1 (packed data).
+
+    Examples
+    --------
+    >>> import numpy as np, xsimval as xv
+    >>> xv.open_ensemble(np.zeros((50, 4)), dims=("time", "run")).shape
+    (4, 50)
+    """
+    table = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    options = Options(
+        as_list(variable), _selection(select), chunks, run_dim, time_dim, dims, missing, table
+    )
+    late = {}
+    if isinstance(source, Mapping) and not isinstance(source, xr.Dataset):
+        if not source:
+            raise InputError("The mapping of runs is empty. Give at least one.")
+        read = {label: _read(_expand(item), options) for label, item in source.items()}
+        pieces = [piece for found, _ in read.values() for piece in found]
+        record = [step for _, said in read.values() for step in said] + check_pool(pieces)
+        ensemble = stack_runs({label: found for label, (found, _) in read.items()}, False)
+    else:
+        items = _expand(source)
+        if len(items) > 1:  # The runs have their labels only once the files are combined.
+            late = {key: value for key, value in options.select.items() if key == "run"}
+            early = {key: value for key, value in options.select.items() if key != "run"}
+            options = replace(options, select=early)
+        pieces, record = _read(items, options)
+        record += check_pool(pieces)
+        ensemble = combine(pieces)
+    if len(pieces) > 1:
+        record.append(f"Combined {len(pieces)} files into {ensemble.sizes['run']} run(s).")
+    ensemble = select_labels(ensemble, late, keep=["run"]).transpose("run", "time", ...)
+    return _finish(with_steps(ensemble, *record), source, options)
+
+
+def open_observed(
+    source: Any,
+    *,
+    variable: str | Sequence[str] | None = None,
+    select: Mapping[str, Any] | None = None,
+    chunks: Any = "auto",
+    time_dim: Hashable | None = None,
+    dims: Sequence[str] | None = None,
+    missing: Any = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> xr.DataArray:
+    """Open one observed history, which may be split by time and by variable.
+
+    The parameters are those of `open_ensemble`.
+
+    Returns
+    -------
+    DataArray
+        ``(time, ...)``.
+
+    Examples
+    --------
+    >>> import numpy as np, xsimval as xv
+    >>> xv.open_observed(np.zeros(50)).dims
+    ('time',)
+    """
+    table = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    options = Options(
+        as_list(variable), _selection(select), chunks, None, time_dim, dims, missing, table
+    )
+    pieces, record = _read(_expand(source), options)
+    record += check_pool(pieces)
+    observed = as_observed(one_run(pieces), what=f"observed series in {pieces[0].name}")
+    return _finish(with_steps(observed.transpose("time", ...), *record), source, options)
+
+
+def _selection(select: Any) -> Mapping[Any, Any]:
+    if not isinstance(select, Mapping | None):
+        raise InputError(f"select must be a mapping, such as {{'Source': 'gcag'}}, not {select!r}.")
+    return select or {}
+
+
+def _expand(source: Any) -> list[tuple[str, Any]]:
+    """The files or objects in `source`, each with a name for messages."""
+    if isinstance(source, _OBJECTS):
+        return [(f"the {type(source).__name__}", source)]
+    if isinstance(source, list | tuple) and source and all(isinstance(s, _OBJECTS) for s in source):
+        return [(f"run{i}", item) for i, item in enumerate(source)]
+    return [(str(path), path) for path in find_files(source)]
+
+
+def _read(items: list[tuple[str, Any]], options: Options) -> tuple[list[Piece], list[str]]:
+    """The pieces that hold what was asked for, and a record of the files that do not."""
+    pieces, skipped = [], {}
+    for name, item in items:
+        try:
+            pieces.append(read_piece(item, name, options))
+        except NotWanted as error:
+            skipped[name] = error
+    if not pieces:
+        others = f" No other of the {len(items)} files fits either." if len(items) > 1 else ""
+        raise InputError(f"{next(iter(skipped.values()))}{others}")
+    record = f"Left out {len(skipped)} file(s) without the series asked for: {listing(skipped, 3)}."
+    return pieces, [record] if skipped else []
+
+
+def _describe(source: Any) -> str:
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    if isinstance(source, list | tuple):
+        return listing(filter(None, map(_describe, source)), 2)
+    return ""
+
+
+def _finish(x: xr.DataArray, source: Any, options: Options) -> xr.DataArray:
+    """`x` with its variables in the order asked for, its chunks, and the name of its source."""
+    held = list(x.indexes.get("variable", [x.name]))
+    found = [find_name(name, held) for name in options.variables]
+    if len(found) > 1 and None in found:
+        raise InputError(
+            f"There is no variable {options.variables[found.index(None)]} in "
+            f"{_describe(source) or 'the data'}. Of those asked for, it holds {listing(held)}."
+        )
+    if len(held) > 1 and len(found) > 1 and found != held:
+        x = x.sel(variable=list(dict.fromkeys(found)))
+    if "units" in x.coords and not any(x["units"].values):
+        x = x.drop_vars("units")
+    x = _chunk(x, options).drop_encoding()
+    return x.assign_attrs({SOURCE: name}) if (name := _describe(source)) else x
+
+
+def _chunk(x: xr.DataArray, options: Options) -> xr.DataArray:
+    chunks = options.chunks
+    if chunks is None:
+        return x.compute()
+    if isinstance(chunks, Mapping):
+        roles = {options.run_dim: "run", options.time_dim: "time"}
+        chunks = {roles.get(dim, dim): size for dim, size in chunks.items()}
+    elif chunks == "auto":
+        if not x.chunks or "run" not in x.dims:
+            return x
+        run_bytes = x.nbytes // x.sizes["run"]
+        runs = _SMALL_CHUNK_BYTES // run_bytes
+        return x.chunk(run=runs) if runs > max(x.chunksizes["run"]) else x
+    try:
+        return x.chunk(chunks)
+    except (TypeError, ValueError, ZeroDivisionError):
+        raise InputError(
+            f"chunks={options.chunks!r} cannot be used. Give 'auto', None, or sizes for some of "
+            f"{list(x.dims)}."
+        ) from None

@@ -1,0 +1,77 @@
+"""Turn paths, globs and folders into a list of files."""
+
+import glob
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from xsimval.core.errors import InputError
+from xsimval.io.tables import is_table
+
+_NETCDF_SUFFIXES = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf")
+_ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
+_NOT_DATA = (".", "~$", "__", "readme", "license", "licence")
+
+
+def natural_key(label: Any) -> list[Any]:
+    """A sort key under which run 10 follows run 9."""
+    parts = re.split(r"(\d+)", str(label))
+    return [int(part) if i % 2 else part.lower() for i, part in enumerate(parts)]
+
+
+def is_zarr(path: Path) -> bool:
+    return path.is_dir() and any((path / mark).exists() for mark in _ZARR_MARKS)
+
+
+def is_gridded(path: Path) -> bool:
+    """Whether `path` is named as NetCDF, or is a Zarr store."""
+    return path.suffix.lower() in _NETCDF_SUFFIXES or is_zarr(path)
+
+
+def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
+    # Archives link to their latest version, so a folder can be reached twice.
+    if folder.resolve() in seen:
+        return
+    seen.add(folder.resolve())
+    for path in sorted(folder.iterdir()):
+        if path.name.lower().startswith(_NOT_DATA):
+            continue
+        if path.is_dir() and not is_zarr(path):
+            yield from _walk(path, seen)
+        else:
+            yield path
+
+
+def _in_folder(folder: Path) -> list[Path]:
+    """The NetCDF files and Zarr stores below `folder`, or failing those its tables."""
+    try:
+        paths = list(_walk(folder, set()))
+    except OSError as error:
+        raise InputError(f"{error.filename} cannot be listed: {error.strerror}.") from None
+    found = [path for path in paths if is_gridded(path)] or [p for p in paths if is_table(p)]
+    if not found:
+        raise InputError(f"The folder {folder} holds no NetCDF file, Zarr store or table.")
+    return found
+
+
+def find_files(source: Any) -> list[Path]:
+    """The files that a path, glob, folder or list of them names, once each, in natural order."""
+    files: dict[Path, Path] = {}
+    for item in source if isinstance(source, list | tuple) else [source]:
+        if not isinstance(item, str | os.PathLike) or not os.fspath(item):
+            raise InputError(
+                f"{item!r:.60} cannot be opened. Give a path, glob, folder, list of these, "
+                "DataFrame, NumPy array or xarray object."
+            )
+        text = os.path.expanduser(item)  # noqa: PTH111 (Path.expanduser fails on "~$a.xlsx")
+        matches = [text] if os.path.lexists(text) else glob.glob(text, recursive=True)  # noqa: PTH207
+        if not matches:
+            raise InputError(f"No file matches {text}. Check the path and the working folder.")
+        for path in map(Path, matches):
+            for file in _in_folder(path) if path.is_dir() and not is_zarr(path) else [path]:
+                files.setdefault(file.resolve(), file)
+    if not files:
+        raise InputError("The list of files is empty. Give at least one.")
+    return sorted(files.values(), key=natural_key)

@@ -1,0 +1,52 @@
+"""Read a ``period`` option, and find the times inside it."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from xsimval.core.errors import InputError
+from xsimval.prepare.timeline import Timeline, months_of
+
+_BOUND = re.compile(r"(-?\d+)(?:-?Q([1-4])|-(0?[1-9]|1[0-2])(?:-([0-3]?\d)(?:[ T].*)?)?)?", re.I)
+
+
+def _bound(value: Any, line: Timeline, last: bool) -> float:
+    """The first or last day of `value` on a scale of 32 days a month, or a step."""
+    if value is None or not str(value).strip():
+        return np.inf if last else -np.inf
+    found = _BOUND.fullmatch(str(value).strip().removesuffix(".0"))
+    if not found:
+        raise InputError(
+            f"{value!r} in period is not a time. Write 1960, 1960Q1, 1960-03 or 1960-03-15."
+        )
+    year, quarter, month, day = (part and int(part) for part in found.groups())
+    if not line.dated:
+        if quarter or month:
+            raise InputError(f"period has the date {value!r}, but the times are steps. Give steps.")
+        return int(year)
+    if not month:
+        month = 3 * int(quarter or 4) if last else 3 * int(quarter or 1) - 2
+    return (int(year) * 12 + int(month) - 1) * 32 + int(day or (31 if last else 1))
+
+
+def within(line: Timeline, period: Any) -> Timeline:
+    """The periods of `line` that start inside `period`, both ends included."""
+    if period is None:
+        return line
+    bounds = period.split(":") if isinstance(period, str) else period
+    if isinstance(bounds, slice):
+        bounds = bounds.start, bounds.stop
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+        raise InputError(f"period must be (start, end) or text like '1960:2000', not {period!r}.")
+    times = line.ticks
+    if line.dated:
+        dates: Any = line.dates()
+        times = months_of(dates) * 32 + np.asarray(dates.day)
+    inside = (times >= _bound(bounds[0], line, False)) & (times <= _bound(bounds[1], line, True))
+    if not inside.any():
+        raise InputError(
+            f"period={period!r} holds none of the times available, {line.span}. "
+            "Choose a period inside them, with its start first."
+        )
+    return line.at(line.ticks[inside])
