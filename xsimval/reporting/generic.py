@@ -1,0 +1,74 @@
+"""Put any result into words and tables, from its variables and attributes alone."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from xsimval.reporting.document import MOST_ROWS, Document, Table
+from xsimval.reporting.wording import count, each, listed, number, percent, reason, with_units
+
+
+def _headline(result: xr.Dataset) -> str:
+    if "pvalue" not in result:
+        if "status" in result and not result["status"].ndim and result["status"]:
+            return f"Flagged: {reason(result['status'])}."
+        first = next(iter(result.data_vars.values()))
+        return "" if first.ndim else f"{_name(first)} = {number(first)}"
+    p, alpha = result["pvalue"], result.attrs.get("alpha", 0.05)
+    if not p.count():
+        why = np.unique(result["status"]) if "status" in result else []
+        return f"No verdict: {listed(map(reason, why))}." if len(why) else "No verdict."
+    if p.size > 1:
+        return (
+            f"The null hypothesis is rejected in {int((p <= alpha).sum()):,} of "
+            f"{count(p.count(), 'test')}, each taken alone at the {percent(alpha)} level."
+        )
+    verdict = "rejected" if p.item() <= alpha else "not rejected"
+    return (
+        f"The null hypothesis is {verdict} at the {percent(alpha)} level (p = {number(p.item())})."
+    )
+
+
+def _name(x: xr.DataArray) -> str:
+    return with_units(str(x.name), x.attrs.get("units"))
+
+
+def _summary(x: xr.DataArray) -> list[str]:
+    values = x.values.astype(float)
+    values = values[np.isfinite(values)]
+    spread = np.quantile(values, [0, 0.5, 1]) if values.size else [np.nan] * 3
+    return [_name(x), " x ".join(f"{d} {n}" for d, n in x.sizes.items()), *map(number, spread)]
+
+
+def any_result(result: xr.Dataset) -> Document:
+    """Small variables in full, a table for each set of dimensions, and large ones summarised."""
+    groups: dict[frozenset[Hashable], list[xr.DataArray]] = {}
+    large = []
+    for name, x in result.data_vars.items():
+        if name == "status" or name == "covariance":
+            continue
+        if x.size <= MOST_ROWS:
+            groups.setdefault(frozenset(x.dims), []).append(x)
+        elif x.dtype.kind in "biuf":
+            large.append(_summary(x))
+    tables = []
+    if single := groups.pop(frozenset(), None):
+        rows = [[_name(x), str(x.attrs.get("long_name", "")), number(x)] for x in single]
+        tables.append(Table("Results", ["name", "meaning", "value"], rows, labels=2))
+    for group in groups.values():
+        dims, names = group[0].dims, [x.name for x in group]
+        rows = [[*at, *(number(c[n]) for n in names)] for at, c in each(result[names], dims)]
+        header = [*map(str, dims), *map(_name, group)]
+        note = " ".join(f"{x.name}: {x.long_name}." for x in group if "long_name" in x.attrs)
+        tables.append(Table(f"By {listed(dims)}", header, rows, note, len(dims)))
+    if large:
+        header = ["name", "size", "least", "median", "greatest"]
+        tables.append(Table("Larger variables", header, large, "Of their finite values.", 2))
+    null = result.attrs.get("null_hypothesis")
+    return Document(
+        f"Result of {result.attrs.get('xsimval_function', 'a computation')}",
+        _headline(result),
+        [f"Null hypothesis: {null}"] if null else [],
+        tables=tables,
+    )

@@ -1,0 +1,122 @@
+"""Put a ranking of models into words."""
+
+import numpy as np
+import xarray as xr
+
+from xsimval.reporting.document import Document, Table
+from xsimval.reporting.verdict import faults, series_verdict
+from xsimval.reporting.wording import (
+    CRITERIA,
+    best_model,
+    count,
+    each,
+    label,
+    listed,
+    number,
+    percent,
+    reason,
+)
+
+_TITLE = "Which model is closest to history?"
+_MOST_NAMES = 6
+
+
+def _names(result: xr.Dataset, chosen: xr.DataArray) -> str:
+    order = np.argsort(result["rank"].values, kind="stable")
+    names = [f"'{label(result['model'].values[i])}'" for i in order if chosen.values[i]]
+    if len(names) > _MOST_NAMES + 1:
+        names[_MOST_NAMES:] = [f"{len(names) - _MOST_NAMES} others"]
+    return listed(names)
+
+
+def _outcome(model: xr.Dataset) -> str:
+    if model["pvalue"].isnull():
+        return f"no verdict: {reason(model['status'])}" if model["status"] else "no verdict"
+    if model["consistent"]:
+        return "not distinguishable"
+    found = faults(model) if "aspect_pvalue" in model else []
+    return f"differs: {', '.join(found)}" if found else "differs"
+
+
+def _table(result: xr.Dataset) -> Table:
+    rows = [
+        [
+            number(m["rank"]) + ("=" if m["tied"] and result["tied"].sum() > 1 else ""),
+            name,
+            _outcome(m),
+            *(number(m[column]) for column in ("pvalue", "n_runs", "score", "score_stderr")),
+            number(m["weight"].round(3)),
+        ]
+        for (name,), m in each(result.sortby("rank"), ["model"])
+    ]
+    header = ["rank", "model", "verdict", "p", "runs", "score", "error", "weight"]
+    note = "A lower score is closer; its error comes from the finite number of runs."
+    if result["tied"].sum() > 1:
+        note += " = marks the models that cannot be separated from the best."
+    if result["weight"].isnull().all():
+        header, rows = header[:-1], [row[:-1] for row in rows]
+    return Table("The models, closest first", header, rows, note, labels=3)
+
+
+def series_ranking(result: xr.Dataset) -> Document:
+    """Several models at one place, with the verdict on the closest where `result` has it."""
+    tables, ranked = [_table(result)], int(result["rank"].count())
+    if not ranked:
+        return Document(_TITLE, "No model could be ranked.", tables=tables)
+    best = best_model(result)
+    name = f"'{label(best['model'])}'"
+    criterion = CRITERIA[result.attrs.get("criterion", "synthetic_likelihood")]
+    headline = f"{name} is the closest to history of {count(ranked, 'model')}, by {criterion}"
+    rivals = result["tied"] & (result["model"] != best["model"].item())
+    headline += f", but cannot be separated from {_names(result, rivals)}." if rivals.any() else "."
+    passed, judged = result["consistent"], int(result["pvalue"].count())
+    answer = []
+    if passed.any():
+        others = judged - int(passed.sum())
+        rest = f" It differs from {count(others, 'other model')}." if others else ""
+        answer.append(f"History is not distinguishable from {_names(result, passed)}.{rest}")
+    elif judged:
+        answer.append(
+            f"History differs from every model tested ({judged} of {result.sizes['model']}): "
+            "the closest is only the best of a poor set."
+        )
+    if unjudged := result.sizes["model"] - judged:
+        answer.append(
+            f"There is no verdict on {count(unjudged, 'model')}; one needs 3 usable runs."
+        )
+    if "aspect_pvalue" in result:
+        verdict = series_verdict(best, name)
+        answer += [verdict.headline, *verdict.answer]
+        tables += verdict.tables
+    return Document(_TITLE, headline, answer, tables=tables)
+
+
+def map_ranking(result: xr.Dataset) -> Document:
+    """Several models over many cells."""
+    cells = int(result["rank"].notnull().any("model").sum())
+    if not cells:
+        return Document(_TITLE, "No model could be ranked in any cell.")
+    dims = [d for d in result["rank"].dims if d != "model"]
+    differs = result.get("discovery", result["pvalue"] <= result.attrs["alpha"])
+    tally = xr.Dataset(
+        {
+            "closest": (result["rank"] == 1).sum(dims),
+            "closest or tied": result["tied"].sum(dims),
+            "mean rank": result["rank"].mean(dims),
+            "tested": result["pvalue"].count(dims),
+            "differs": differs.sum(dims),
+        }
+    )
+    tally = tally.sortby(-tally["closest"])
+    rows = [[*name, *map(number, m.data_vars.values())] for name, m in each(tally, ["model"])]
+    most = int(tally["closest"][0])
+    leaders = [f"'{row[0]}'" for row in rows[: int((tally["closest"] == most).sum())]]
+    control = "false discoveries held to" if "discovery" in result else "each cell tested alone at"
+    note = f"Counts of cells, with {control} {percent(result.attrs['alpha'])}."
+    return Document(
+        _TITLE,
+        f"{listed(leaders)} {'is' if len(leaders) == 1 else 'are each'} closest to history most "
+        f"often: in {most:,} of {count(cells, 'cell')}.",
+        [f"History differs from every model in {count(differs.all('model').sum(), 'cell')}."],
+        tables=[Table("The models", ["model", *map(str, tally.data_vars)], rows, note)],
+    )

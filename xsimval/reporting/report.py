@@ -1,0 +1,151 @@
+"""A result as terminal text, JSON or a page of HTML."""
+
+import json
+import os
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsimval.core.errors import InputError
+from xsimval.io.write import check_target, write_text
+from xsimval.reporting import methods
+from xsimval.reporting.document import Document, as_text
+from xsimval.reporting.generic import any_result
+from xsimval.reporting.ranking import map_ranking, series_ranking
+from xsimval.reporting.verdict import map_verdict, series_verdict, verdict_cautions
+from xsimval.reporting.wording import cell_dims, reason, without_lone_cells
+
+_VERDICT = {"pvalue", "approximate", "n_runs", "status"}
+_ASPECTS = _VERDICT | {"aspect_pvalue", "aspect_surprise", "rejected", "n_steps", "observed"}
+_ASPECTS |= {"ensemble_mean", "ensemble_std", "difference", "detectable"}
+_RANKING = _VERDICT | {"score", "score_stderr", "rank", "weight", "tied", "consistent"}
+
+
+def _unjudged(result: xr.Dataset) -> list[str]:
+    if "status" not in result or result["status"].size == 1:
+        return []
+    flags, counts = np.unique(result["status"], return_counts=True)
+    return [
+        f"{n:,} of {counts.sum():,} results are flagged: {reason(flag)}."
+        for flag, n in zip(flags, counts, strict=True)
+        if flag
+    ]
+
+
+def _document(result: xr.Dataset) -> Document:
+    """Word `result` by its kind. One that the user has cut down gets the general form."""
+    ours = result.attrs.get("xsimval_function") in ("validate", "rank_models")
+    ranked = ours and "model" in result.dims and set(result) >= _RANKING
+    if ranked or (ours and set(result) >= _ASPECTS and {"aspect", "statistic"} <= set(result.dims)):
+        if cell_dims(result["pvalue"]):
+            document = map_ranking(result) if ranked else map_verdict(result)
+        else:
+            document = series_ranking(result) if ranked else series_verdict(result)
+        document.cautions = verdict_cautions(result)
+        document.methods = methods.verdict_methods(result)
+    else:
+        document = any_result(result)
+        document.methods = methods.settings(result)
+    document.cautions += _unjudged(result)
+    if version := result.attrs.get("xsimval_version"):
+        document.methods.append(f"Computed with xsimval {version}.")
+    document.references = methods.references(result)
+    return document
+
+
+def _plain(value: Any) -> Any:
+    """`value` in JSON's types. JSON has no NaN or infinity, so those become null."""
+    array = np.asarray(value)
+    if array.dtype.kind == "f":
+        return np.where(np.isfinite(array), array.astype(object), None).tolist()
+    if array.dtype.kind in "Mm":
+        return (array.astype("M8[s]") if array.dtype.kind == "M" else array).astype(str).tolist()
+    if array.dtype.kind == "O":
+        return np.where(array != array, None, array).tolist()
+    return array.tolist()
+
+
+class Report:
+    """A computed result, in words. It shows as text in a terminal and as HTML in a notebook."""
+
+    def __init__(self, result: xr.Dataset) -> None:
+        self.result = result
+
+    @cached_property
+    def _content(self) -> Document:
+        return _document(without_lone_cells(self.result))
+
+    @cached_property
+    def _body(self) -> str:
+        from xsimval.reporting.page import body
+
+        return body(self._content, without_lone_cells(self.result))
+
+    @property
+    def text(self) -> str:
+        """The answer, the evidence and the methods, without plots."""
+        return as_text(self._content)
+
+    def to_html(self) -> str:
+        """One page that holds its styles and plots, and loads nothing."""
+        from xsimval.reporting.page import page
+
+        return page(self._content.title, self._body)
+
+    def to_json(self) -> str:
+        """Strict JSON: each variable and coordinate by name, their ``dims``, and ``attrs``."""
+        variables = {str(n): self.result.variables[n] for n in (*self.result, *self.result.coords)}
+        content = {name: _plain(v.values) for name, v in variables.items()}
+        content.setdefault("dims", {name: v.dims for name, v in variables.items() if v.dims})
+        content.setdefault("attrs", {str(k): _plain(v) for k, v in self.result.attrs.items()})
+        return json.dumps(content, allow_nan=False, default=str)
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def _repr_html_(self) -> str:
+        return self._body
+
+
+def report(
+    result: xr.Dataset | xr.DataArray, *, html: str | os.PathLike[str] | None = None
+) -> Report:
+    """Compute a result, once, and put it into words: the answer, the evidence, the methods.
+
+    Parameters
+    ----------
+    result : Dataset or DataArray
+        From `validate`, `rank_models` or any other function here; also read back from a file.
+    html : path, optional
+        Also write the report, with plots, to this one self-contained file.
+
+    Returns
+    -------
+    Report
+        With ``text``, ``to_html()``, ``to_json()`` and the computed ``result``. Nothing is
+        printed: in a script, write ``print(xv.report(result))``.
+
+    Examples
+    --------
+    >>> import xsimval as xv
+    >>> history = 2 * xv.models.arma(0.5, runs=1, length=200, seed=0)
+    >>> result = xv.validate(xv.models.arma(0.5, runs=99, length=200, seed=1), history)
+    >>> "History differs from the model in variability" in xv.report(result).text
+    True
+    """
+    if isinstance(result, xr.DataArray):
+        name = result.attrs.get("xsimval_function") or result.name or "value"
+        name = "value" if name in result.coords else name
+        result = result.to_dataset(name=name).assign_attrs(result.attrs)
+    if not isinstance(result, xr.Dataset) or not result.data_vars:
+        raise InputError("report takes the result of a function such as validate: xarray data.")
+    if "status" in result.coords:
+        result = result.reset_coords("status")
+    if html is not None:
+        check_target(html)
+    made = Report(result.compute())
+    if html is not None:
+        write_text(html, made.to_html())
+    return made

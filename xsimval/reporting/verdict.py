@@ -1,0 +1,235 @@
+"""Put `validate`'s verdict on one model into words."""
+
+import numpy as np
+import xarray as xr
+
+from xsimval.reporting.document import MOST_ROWS, Document, Table
+from xsimval.reporting.wording import (
+    ASPECT_MEANINGS,
+    cell_dims,
+    count,
+    each,
+    listed,
+    number,
+    percent,
+    reason,
+    units_of,
+    with_units,
+)
+
+_MEASURES = {
+    "gsl_div": "GSL-div (Lamperti); lower is closer",
+    "ssm": "State similarity measure (Marks); 0 is identical",
+    "ghm_distance": "Generalized Hartley distance (Marks), bits",
+    "kl_divergence": "Kullback-Leibler divergence, bits",
+    "ar_g": "Autoregressive test (Hsu and Hunter), G",
+    "ar_pvalue": "Autoregressive test, p-value",
+    "ar_case": "Autoregressive test, finding",
+    "wald": "Wald test of lag-1 autocorrelation (Li et al.)",
+    "wald_pvalue": "Wald test, p-value",
+}
+_AR_CASES = {1: "no difference", 2: "dynamics differ", 3: "noise differs", 4: "both differ"}
+_LEFTOVERS = {
+    "seasonal_cycle": "History seems to hold a seasonal cycle, which can hide other differences. "
+    "Try the transform 'deseasonalize'.",
+    "unit_root": "History seems to wander like a random walk (a unit root), so little can be "
+    "detected. Try the transform 'difference' or 'log_growth'.",
+}
+
+
+def _amount(value: float, statistic: xr.Dataset) -> str:
+    return f"{number(value)} {units_of(statistic['statistic_units'].item())}".strip()
+
+
+def _fault(result: xr.Dataset, aspect: str) -> str:
+    """How the model differs in `aspect`, told by the statistic that is furthest out."""
+    p = number(result["aspect_pvalue"].sel(aspect=aspect))
+    opening = f"{aspect.capitalize()} ({ASPECT_MEANINGS[aspect]}; p = {p}):"
+    own = result.isel(statistic=(result["statistic_aspect"] == aspect).values)
+    distance = abs(own["difference"] / own["ensemble_std"]).fillna(0).values
+    if not distance.size:
+        return f"{opening} history moves between low, middling and high values unlike the runs."
+    worst = own.isel(statistic=int(distance.argmax()))
+    name = str(worst["statistic"].item()).replace("std", "standard deviation")
+    difference = float(worst["difference"])
+    return (
+        f"{opening} the model's {name} is {_amount(abs(difference), worst)} too "
+        f"{'high' if difference > 0 else 'low'} ({number(worst['ensemble_mean'])} against "
+        f"{number(worst['observed'])} observed)."
+    )
+
+
+def _reach(result: xr.Dataset) -> list[str]:
+    """What a verdict that found nothing could have found."""
+    tested = result["aspect_pvalue"].dropna("aspect")["aspect"].values
+    wanted = np.isin(
+        result["statistic_aspect"], np.intersect1d(tested, ["level", "trend", "variability"])
+    )
+    wanted |= np.char.endswith(result["statistic"].values.astype(str), "autocorrelation(1)")
+    sizes = [
+        f"{_amount(float(s['detectable']), s)} in {name}"
+        for (name,), s in each(result.isel(statistic=wanted), ["statistic"])
+        if s["detectable"] > 0
+    ]
+    if not sizes:
+        return []
+    return [
+        f"That does not prove the model right. A difference of {listed(sizes[:8])} would each "
+        "have been found about 80% of the time; smaller ones may have been missed."
+    ]
+
+
+def _suspects(result: xr.Dataset) -> list[str]:
+    """The aspects that were tested, the most suspect first."""
+    tested = result[["aspect_pvalue", "aspect_surprise"]].dropna("aspect")
+    order = np.lexsort([-tested["aspect_surprise"].values, tested["aspect_pvalue"].values])
+    return [str(aspect) for aspect in tested["aspect"].values[order]]
+
+
+def faults(result: xr.Dataset) -> list[str]:
+    """The aspects in which a single series differs, the clearest first."""
+    p = result["aspect_pvalue"]
+    return [a for a in _suspects(result) if p.sel(aspect=a) <= result.attrs["alpha"]]
+
+
+def _statistics(result: xr.Dataset, subject: str) -> Table:
+    rows = []
+    columns = ["observed", "ensemble_mean", "ensemble_std", "difference", "detectable"]
+    for (aspect,), part in each(result, ["aspect"]):
+        if part["aspect_pvalue"].isnull():
+            continue
+        p = number(part["aspect_pvalue"]) + (
+            "*" if part["aspect_pvalue"] <= result.attrs["alpha"] else ""
+        )
+        own = [
+            [
+                with_units(str(result["statistic"].values[i]), result["statistic_units"].values[i]),
+                *(number(result[name].values[i]) for name in columns),
+            ]
+            for i in np.flatnonzero(result["statistic_aspect"] == aspect)
+        ] or [[ASPECT_MEANINGS[aspect], *[""] * len(columns)]]
+        rows += [[aspect, p, *own[0]], *(["", "", *row] for row in own[1:])]
+    return Table(
+        f"History and {subject}, aspect by aspect",
+        ["aspect", "p", "statistic", "history", "model", "spread", "difference", "detectable"],
+        rows,
+        "* differs; p allows for looking at every aspect. Model and spread are the runs' mean and "
+        "standard deviation. Difference is model less history; a detectable one would be found "
+        "about 80% of the time.",
+        labels=3,
+    )
+
+
+def _measures(result: xr.Dataset, subject: str) -> list[Table]:
+    rows = []
+    for name in (name for name in _MEASURES if name in result):
+        for labels, part in each(result[[name]], result[name].dims):
+            value = part[name].item()
+            text = _AR_CASES.get(value, "n/a") if name == "ar_case" else number(value)
+            rows.append([": ".join([*labels, _MEASURES[name]]), text])
+    title = f"Published measures for {subject}"
+    return (
+        [Table(title, ["measure", "value"], rows, "These take no part in the verdict.")]
+        if rows
+        else []
+    )
+
+
+def series_verdict(result: xr.Dataset, subject: str = "the model") -> Document:
+    """The verdict on one model at one place."""
+    title = "Could history be one more run of the model?"
+    if result["pvalue"].isnull():
+        return Document(title, f"No verdict on {subject}: {reason(result['status'])}.")
+    basis = (
+        f"p = {number(result['pvalue'])}{', approximate' if result['approximate'] else ''}; "
+        f"{count(result['n_runs'], 'run')}, {count(result['n_steps'], 'step')}"
+    )
+    if found := faults(result):
+        headline = f"History differs from {subject} in {listed(found)} ({basis})."
+        answer = [_fault(result, aspect) for aspect in found]
+        if others := [a for a in _suspects(result) if a not in found]:
+            answer.append(f"No difference was found in {listed(others)}.")
+        if np.isclose(result["pvalue"] * (result["n_runs"] + 1), 1):
+            answer.append(
+                "History is more unusual than every run, so the p-value is the smallest that "
+                f"{count(result['n_runs'], 'run')} can give."
+            )
+    else:
+        headline = f"History is not distinguishable from a run of {subject} ({basis})."
+        answer = _reach(result)
+    tables = [_statistics(result, subject), *_measures(result, subject)]
+    return Document(title, headline, answer, tables=tables)
+
+
+def map_verdict(result: xr.Dataset) -> Document:
+    """The verdict on one model over many cells."""
+    title, alpha = "Where does history differ from the model?", result.attrs["alpha"]
+    dims, judged = cell_dims(result["pvalue"]), int(result["pvalue"].count())
+    if not judged:
+        return Document(title, "No verdict: no cell could be judged.")
+    alone = int(result["rejected"].sum())
+    differs = result.get("discovery", result["rejected"])
+    control = (
+        f"with false discoveries held to {percent(alpha)}"
+        if "discovery" in result
+        else "with no control of false discoveries"
+    )
+    cells = f"{count(judged, 'cell')} along {listed(dims)}"
+    headline = (
+        f"History differs from the model in {int(differs.sum()):,} of {cells}, {control}."
+        if differs.any()
+        else f"History is not distinguishable from the model in any of {cells}, {control}."
+    )
+    answer = [
+        f"Taken one at a time, {count(alone, 'cell')} ({percent(alone / judged)}) would be "
+        f"rejected; chance alone gives up to {percent(alpha)} on average."
+    ]
+    leading = result["aspect_surprise"].fillna(-1).argmax("aspect")
+    names = [str(aspect) for aspect in result["aspect"].values]
+    tally = {name: int((differs & (leading == i)).sum()) for i, name in enumerate(names)}
+    if differs.any():
+        shares = (f"{a} in {n:,}" for a, n in sorted(tally.items(), key=lambda t: -t[1]) if n)
+        answer.append(f"Of the cells that differ, the clearest fault is {listed(shares)}.")
+    else:
+        answer.append("That does not prove the model right: see what was detectable, below.")
+
+    rows = []
+    for (name,), s in each(result, ["statistic"]):
+        difference = s["difference"].where(result["pvalue"].notnull()).values
+        if s["statistic_aspect"].item() in names and np.isfinite(s["detectable"]).any():
+            values = [*np.nanquantile(difference, [0.05, 0.5, 0.95]), s["detectable"].median()]
+            rows.append([with_units(name, s["statistic_units"].item()), *map(number, values)])
+    header = ["statistic", "5%", "median", "95%", "detectable"]
+    note = "Cells count equally. Detectable is the median difference that one cell's own test would find about 80% of the time."
+    tables = [Table("Model less history, over the cells", header, rows, note)]
+    if result["pvalue"].size <= MOST_ROWS:
+        brief = xr.Dataset({"leading": leading, "pvalue": result["pvalue"], "differs": differs})
+        rows = [
+            [
+                *labels,
+                names[int(c["leading"])] if c["differs"] else "",
+                number(c["pvalue"]),
+                number(c["differs"]),
+            ]
+            for labels, c in each(brief, dims)
+            if c["pvalue"].notnull()
+        ]
+        header = [*map(str, dims), "clearest fault", "p", "differs"]
+        tables.append(Table("Each cell", header, rows, labels=len(dims) + 1))
+    return Document(title, headline, answer, tables=tables)
+
+
+def verdict_cautions(result: xr.Dataset) -> list[str]:
+    """What weakens the verdicts in `result`."""
+    cautions = []
+    judged = result["pvalue"].notnull()
+    if result["approximate"].any():
+        needed = int(np.ceil(1 / result.attrs["alpha"] - 1 - 1e-9))
+        cautions.append(
+            f"With fewer than {needed} runs a p-value is approximate: it takes the statistics to "
+            "be Gaussian. More runs make it exact."
+        )
+    for name, advice in _LEFTOVERS.items():
+        if name in result and 2 * (result[name] & judged).sum() > judged.sum():
+            cautions.append(advice)
+    return cautions
