@@ -79,6 +79,13 @@ def test_numbered_files_that_copied_one_label_are_separate_runs(tmp_path):
     assert xv.open_ensemble(tmp_path)[:, 0].values.tolist() == [1951, 1952]
 
 
+def test_files_that_differ_in_a_scalar_say_so_and_can_be_selected(tmp_path):
+    for i, alpha in enumerate([0.1, 0.1, 0.5]):
+        xr.Dataset({"x": ("time", [i, i]), "alpha": alpha}).to_netcdf(tmp_path / f"{i}.nc")
+    assert "differ in alpha (0.1, 0.5)" in said(xv.open_ensemble(tmp_path))
+    assert xv.open_ensemble(tmp_path, select={"alpha": "0.10"})[:, 0].values.tolist() == [0, 1]
+
+
 def test_a_mapping_names_and_orders_the_runs(tmp_path):
     a, b, c = (write(tmp_path / f"{i}.nc", start) for i, start in enumerate((1950, 1955, 1950)))
     x = xv.open_ensemble({"long": [b, a], "brief": c})
@@ -129,6 +136,7 @@ def test_fills_and_packing(tmp_path, form):
         ("days since 1960-01-01", [0, np.nan, 31, 60], None),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Dropped 1 step")
 def test_time_encodings(tmp_path, units, values, bounds):
     dataset = xr.Dataset({"x": ("time", np.ones(len(values)))}, {"time": values})
     dataset.time.attrs["units"] = units
@@ -142,7 +150,7 @@ def test_time_encodings(tmp_path, units, values, bounds):
 
 def test_zarr_stores(tmp_path):
     for run in (1, 2):
-        dataset = xr.load_dataset(write(tmp_path / "x.nc", value=run))
+        dataset = xr.load_dataset(write(tmp_path / "x.nc", value=float(run)))
         dataset.tas[0] = 9.96921e36
         dataset.to_zarr(tmp_path / "runs" / f"{run}.zarr", zarr_format=run + 1, consolidated=False)
     with dask.config.set(scheduler=refuse):

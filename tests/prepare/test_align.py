@@ -97,6 +97,20 @@ def test_decimal_years_are_months():
     np.testing.assert_array_equal(a[0], 18510100 + 100 * np.arange(12))
 
 
+@pytest.mark.parametrize("within_day", [0, 0.5])
+def test_decimal_years_are_days(within_day):
+    years = np.round(2000 + (np.arange(366) + within_day) / 366, 4)
+    days = dated("2000-01-01", 366, "D")
+    a, b = xv.align(days, series(years))
+    np.testing.assert_array_equal(a[0], days)
+    np.testing.assert_array_equal(b, range(366))
+
+
+def test_fractional_steps_are_matched_by_length():
+    x = series(np.arange(20, 100) / 10)
+    np.testing.assert_array_equal(xv.align(x, x)[1], x)
+
+
 def test_early_years_meet_by_label():
     a, b = xv.align(series(np.arange(600, 1300)), series(np.arange(622, 1285)))
     assert (a[0, 0], b[0], b.size) == (22, 0, 663)
@@ -127,7 +141,8 @@ def test_period(period, first, last):
 
 def test_missing_times_are_dropped_and_the_rest_sorted():
     times = pd.to_datetime(["2003", None, "2002", "2001"])
-    _, b = xv.align(series(np.arange(2000, 2005)), series(times))
+    with pytest.warns(xv.XsimvalWarning, match="NaT"):
+        _, b = xv.align(series(np.arange(2000, 2005)), series(times))
     assert b.values.tolist() == [3, 2, 0]
     assert "NaT" in said(b)
 

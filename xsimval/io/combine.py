@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xsimval.core.errors import InputError
@@ -41,8 +40,8 @@ def _with_variables(x: xr.DataArray) -> xr.DataArray:
 def _same_runs(pieces: Sequence[Piece]) -> None:
     first = pieces[0]
     for piece in pieces[1:]:
-        a, b = (p.array["run"].values if "run" in p.array.dims else [] for p in (first, piece))
-        if not np.array_equal(a, b):
+        a, b = (list(p.array["run"].data) if "run" in p.array.dims else [] for p in (first, piece))
+        if a != b:
             raise InputError(
                 f"{first.name} and {piece.name} look like parts of one series, but hold different "
                 f"runs ({listing(a, 4)} against {listing(b, 4)}). Give each part the same runs."
@@ -134,10 +133,18 @@ def _stack_models(models: Mapping[str, xr.DataArray]) -> xr.DataArray:
 
 
 def check_pool(pieces: Sequence[Piece]) -> list[str]:
-    """Refuse pieces with different parameters, and say which experiments are being joined."""
+    """Refuse pieces with different parameters, and say in what else they differ."""
     _check_parameters(pieces)
     experiments = dict.fromkeys(piece.experiment for piece in pieces if piece.experiment)
-    return [f"Joined the experiments {listing(experiments)}."] if len(experiments) > 1 else []
+    record = [f"Joined the experiments {listing(experiments)}."] if len(experiments) > 1 else []
+    for name in pieces[0].scalars:
+        values = dict.fromkeys(piece.scalars.get(name) for piece in pieces)
+        if len(values) > 1:
+            record.append(
+                f"Pooled files that differ in {name} ({listing(values, 4)}); "
+                "if it is a parameter, select one value."
+            )
+    return record
 
 
 def combine(pieces: Sequence[Piece]) -> xr.DataArray:

@@ -42,7 +42,7 @@ def _unpack(raw: np.ndarray, packing: Mapping[str, Any]) -> np.ndarray:
             absent = np.isin(raw, np.array(fills, raw.dtype)) | (np.abs(raw) > DEFAULT_FILL)
     else:
         if size > 1 and "_FillValue" not in packing:
-            fills.append(netCDF4.default_fillvals[f"{kind}{size}"])
+            fills.append(float(netCDF4.default_fillvals[f"{kind}{size}"]))
         absent = np.isin(raw, fills)
         if str(packing.get("_Unsigned")).lower() == "true":
             raw = raw.astype(f"u{size}")
@@ -127,7 +127,7 @@ def read_netcdf(path: Path) -> tuple[xr.Dataset, dict[str, StoredArray]]:
                 f"{_least_classic_size(file)}. Copy or write it again."
             )
         described = {name: _attributes(variable) for name, variable in file.variables.items()}
-        linked = {
+        linked: set[Any] = {
             name
             for attrs in described.values()
             for name in str(attrs.pop("coordinates", "")).split()

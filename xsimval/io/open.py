@@ -1,6 +1,7 @@
 """Open ensembles and observed series from files, tables and arrays."""
 
 import os
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,7 +13,7 @@ import xarray as xr
 
 from xsimval.core.dims import as_observed
 from xsimval.core.errors import InputError
-from xsimval.core.results import with_steps
+from xsimval.core.results import STEPS, steps, with_steps
 from xsimval.io.combine import check_pool, combine, one_run, stack_runs
 from xsimval.io.pieces import NotWanted, Options, Piece, read_piece
 from xsimval.io.selection import as_list, find_name, listing, select_labels
@@ -157,7 +158,7 @@ def _selection(select: Any) -> Mapping[Any, Any]:
 def _expand(source: Any) -> list[tuple[str, Any]]:
     """The files or objects in `source`, each with a name for messages."""
     if isinstance(source, _OBJECTS):
-        return [(f"the {type(source).__name__}", source)]
+        return [(type(source).__name__, source)]
     if isinstance(source, list | tuple) and source and all(isinstance(s, _OBJECTS) for s in source):
         return [(f"run{i}", item) for i, item in enumerate(source)]
     return [(str(path), path) for path in find_files(source)]
@@ -199,8 +200,21 @@ def _finish(x: xr.DataArray, source: Any, options: Options) -> xr.DataArray:
         x = x.sel(variable=list(dict.fromkeys(found)))
     if "units" in x.coords and not any(x["units"].values):
         x = x.drop_vars("units")
-    x = _chunk(x, options).drop_encoding()
+    x = _abridge_steps(_chunk(x, options).drop_encoding())
     return x.assign_attrs({SOURCE: name}) if (name := _describe(source)) else x
+
+
+def _abridge_steps(x: xr.DataArray) -> xr.DataArray:
+    """Say once what was done to each of many files."""
+    alike = defaultdict(list)
+    for step in steps(x):
+        alike[tuple(step.split()[:2])].append(step)
+    record = [
+        step
+        for group in alike.values()
+        for step in (group if len(group) < 6 else [f"{group[0]} Likewise {len(group) - 1} more."])
+    ]
+    return x.assign_attrs({STEPS: "\n".join(record)}) if record else x
 
 
 def _chunk(x: xr.DataArray, options: Options) -> xr.DataArray:

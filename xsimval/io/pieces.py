@@ -18,7 +18,7 @@ from xsimval.core.errors import InputError
 from xsimval.core.results import steps, with_steps
 from xsimval.io.cf_time import decode_time, is_encoded
 from xsimval.io.netcdf import DEFAULT_FILL, StoredArray, read_netcdf
-from xsimval.io.selection import as_list, find_name, listing, select_labels
+from xsimval.io.selection import as_list, find_name, is_among, listing, select_labels
 from xsimval.io.sources import is_gridded, is_zarr
 from xsimval.io.tables import is_table, read_table
 from xsimval.prepare.align import name_time
@@ -51,6 +51,7 @@ class Piece:
     model: str | None = None
     run: str | None = None
     experiment: str | None = None
+    scalars: Mapping[Hashable, str] = field(default_factory=dict)
     parameters: Mapping[str, Any] = field(default_factory=dict)
 
     @property
@@ -184,7 +185,9 @@ def _lazy(array: StoredArray, dims: tuple[Hashable, ...], time: Hashable, chunks
     asked = chunks if isinstance(chunks, Mapping) else {}
     sizes = dict(zip(dims, array.shape, strict=True))
     others = [dim for dim in dims if dim != time]
-    bounded = bounded_chunks([(sizes[d],) for d in others], sizes[time] * array.dtype.itemsize)
+    bounded = bounded_chunks(
+        [(sizes[d],) for d in others], sizes.get(time, 1) * array.dtype.itemsize
+    )
     chosen = {time: -1, **dict(zip(others, bounded, strict=True))}
     chosen |= {dim: size for dim, size in asked.items() if isinstance(size, int) and size > 0}
     return dask.array.from_array(
@@ -200,12 +203,17 @@ def _lazy(array: StoredArray, dims: tuple[Hashable, ...], time: Hashable, chunks
 def _from_dataset(
     dataset: xr.Dataset, stored: Mapping[str, StoredArray], name: str, options: Options
 ) -> Piece:
+    scalars = {
+        key: str(variable.values)
+        for key, variable in dataset.variables.items()
+        if not variable.ndim and not variable.chunks and key != "time" and key not in RUN_NAMES
+    }
     select = {}
     for key, value in options.select.items():
-        held = _attribute(dataset.attrs, key)
+        held = scalars.get(key) or _attribute(dataset.attrs, key)
         if held is None or key in dataset.dims:
             select[key] = value
-        elif held.lower() not in [str(one).lower() for one in as_list(value)]:
+        elif not is_among(held, value):
             raise NotWanted(f"Its {key} is {held!r}, not {value!r}. Check the selection.")
     dataset, time = _time_dim(dataset, options.time_dim)
     names = held_names = series_names(dataset, time)
@@ -231,9 +239,9 @@ def _from_dataset(
     for variable in names:
         values = dataset[variable].variable
         if variable in stored:
-            array = stored[str(variable)]
-            dims = values.dims[values.ndim - array.ndim :]
-            data = _lazy(array, dims, time, options.chunks).reshape(values.shape)
+            on_disk = stored[str(variable)]
+            dims = values.dims[values.ndim - on_disk.ndim :]
+            data = _lazy(on_disk, dims, time, options.chunks).reshape(values.shape)
             values = values.copy(deep=False, data=data)
         elif values.dtype.kind == "f":
             values = values.where(abs(values) < DEFAULT_FILL)
@@ -247,7 +255,7 @@ def _from_dataset(
     if options.missing is not None:
         array = with_steps(array, f"Read {listing(as_list(options.missing))} as missing.")
     model, experiment = (_attribute(dataset.attrs, key) for key in ("model", "experiment"))
-    return Piece(name, array, None if "model" in array.dims else model, run, experiment)
+    return Piece(name, array, None if "model" in array.dims else model, run, experiment, scalars)
 
 
 def _without_sentinels(values: xr.Variable, missing: Any) -> xr.Variable:

@@ -35,6 +35,18 @@ def find_name(wanted: Any, names: Iterable[Hashable]) -> Hashable | None:
     return found[0] if found else None
 
 
+def is_among(held: Any, values: Any) -> bool:
+    """Whether `held` is one of `values`, as a number or as text in any letter case."""
+
+    def plain(value: Any) -> float | str:
+        try:
+            return float(value)
+        except (TypeError, ValueError):
+            return str(value).lower()
+
+    return plain(held) in map(plain, as_list(values))
+
+
 def _positions(labels: np.ndarray, value: Any, name: Hashable) -> np.ndarray:
     if labels.dtype.kind in "iuf":
         try:

@@ -93,7 +93,7 @@ def match_grid(x: xr.DataArray, reference: xr.DataArray, names: tuple[str, str])
     for dim in (d for d in cell_dims(x) if d in reference.dims):
         ours, theirs = x.indexes.get(dim), reference.indexes.get(dim)
         labelled = ours is not None and theirs is not None
-        if ours.equals(theirs) if labelled else x.sizes[dim] == reference.sizes[dim]:
+        if pd.Index.equals(ours, theirs) if labelled else x.sizes[dim] == reference.sizes[dim]:
             continue
         positions = _positions(ours, theirs, _axis(reference, dim)) if labelled else None
         if positions is None:

@@ -164,8 +164,14 @@ def _from_numbers(values: np.ndarray, years: bool) -> Timeline:
     gaps = np.diff(values)
     if years:
         usual = float(np.median(gaps)) if gaps.size else 1
+        if abs(usual * 365 - 1) < 0.15:
+            start = (np.floor(values) - 1970).astype(np.int64).astype("M8[Y]")
+            days = (start + 1).astype("M8[D]") - start.astype("M8[D]")
+            return _from_dates(pd.DatetimeIndex(start + days * (values % 1 + 0.25 / 365)))
         # 1850.08 is February, although it falls just short of 1850 + 1/12.
-        if line := _by_month(np.floor(values * 12.0 + 0.1).astype(np.int64), usual * 365, True):
+        months = np.floor(values * 12.0 + 0.1).astype(np.int64)
+        whole_months = abs(usual * 12 - round(usual * 12)) < 0.1
+        if whole_months and (line := _by_month(months, usual * 365, numbered=True)):
             return line
     if (values == np.rint(values)).all():
         ticks = values.astype(np.int64)

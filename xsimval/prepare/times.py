@@ -1,5 +1,6 @@
 """Put an array's times in order, and move it to another calendar, frequency or set of periods."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsimval.core.errors import InputError
+from xsimval.core.errors import InputError, XsimvalWarning
 from xsimval.core.results import with_steps
 from xsimval.prepare.timeline import DAY, GREGORIAN, Timeline, is_dates, months_of, timeline
 
@@ -47,7 +48,9 @@ def tidy_times(x: xr.DataArray, what: str) -> xr.DataArray:
     if absent.any():
         x = x.isel(time=~absent)
         x = x.assign_coords(time=("time", x["time"].to_numpy(), x["time"].attrs))
-        x = with_steps(x, f"Dropped {absent.sum()} step(s) of {what} whose time is missing (NaT).")
+        notice = f"Dropped {absent.sum()} step(s) of {what} whose time is missing (NaT)."
+        warnings.warn(notice, XsimvalWarning, stacklevel=2)
+        x = with_steps(x, notice)
     given = x.indexes["time"]
     index = _plain_index(given, what)
     if index.dtype != given.dtype:
@@ -117,7 +120,7 @@ def _means(
     positions = np.where(offsets < counts[full, None], starts[full, None] + offsets, -1)
     values = take(x, positions.ravel()).astype(np.float64)
     windows = values.coarsen(time=len(offsets)).construct(time=("time", "_within"))
-    present = np.isfinite(windows)
+    present = abs(windows) < np.inf
     count = present.sum("_within")
     mean = windows.where(present, 0).sum("_within", skipna=False) / count.where(count >= needed)
     mean.attrs = x.attrs
