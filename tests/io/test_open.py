@@ -132,6 +132,7 @@ def test_fills_and_packing(tmp_path, form):
     [
         ("months since 1960-01-01", [0.5, 1.5, 2.5], None),
         ("day as %Y%m%d.%f", [19600131.75, 19600229.75, 19600331.75], None),
+        ("", [196001, 196002, 196003], None),
         ("days since 1960-01-01", [31, 60, 91], [[0, 31], [31, 60], [60, 91]]),
         ("days since 1960-01-01", [0, np.nan, 31, 60], None),
     ],
@@ -146,6 +147,24 @@ def test_time_encodings(tmp_path, units, values, bounds):
     dataset.to_netcdf(tmp_path / "x.nc")
     x = xv.open_observed(tmp_path / "x.nc")
     assert x.time.dt.strftime("%Y%m").values.tolist() == ["196001", "196002", "196003"]
+
+
+def test_years_kept_in_a_variable_of_their_own(tmp_path):
+    xr.Dataset({"x": ("n", [1.0, 2.0]), "year": ("n", [850, 851])}).to_netcdf(tmp_path / "x.nc")
+    x = xv.open_observed(tmp_path / "x.nc")
+    assert x.to_series().to_dict() == {850: 1, 851: 2}
+
+
+def test_an_opened_array_can_be_saved_and_opened_again(tmp_path):
+    two = {"p": ("time", [1.0, 2.0], {"units": "Pa"}), "t": ("time", [3.0, 4.0], {"units": "K"})}
+    xr.Dataset(two).to_netcdf(tmp_path / "a.nc")
+    opened = xv.open_ensemble(tmp_path / "a.nc")
+    assert opened["units"].chunks is None
+    opened.to_netcdf(tmp_path / "b.nc")
+    for source in (opened, tmp_path / "b.nc"):
+        xr.testing.assert_equal(xv.open_ensemble(source), opened)
+        x = xv.open_ensemble(source, variable="t")
+        assert (x.name, x.attrs["units"], x.values.tolist()) == ("t", "K", [[3, 4]])
 
 
 def test_zarr_stores(tmp_path):

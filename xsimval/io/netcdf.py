@@ -18,6 +18,8 @@ from xsimval.core.errors import InputError
 
 _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
 DEFAULT_FILL = 9.9e36
+# Unlike "t" or "period", these names are never those of data.
+TIME_LABELS = frozenset(["time", "date", "year", "years", "month", "step", "tick"])
 
 
 @contextmanager
@@ -136,7 +138,9 @@ def read_netcdf(path: Path) -> tuple[xr.Dataset, dict[str, StoredArray]]:
         for name, variable in file.variables.items():
             attrs = described[name]
             packing = {key: attrs.pop(key) for key in _PACKING if key in attrs}
-            is_time = variable.ndim == 1 and " since " in str(attrs.get("units"))
+            is_time = variable.ndim == 1 and (
+                " since " in str(attrs.get("units")) or name.lower() in TIME_LABELS
+            )
             if name in file.dimensions or name in linked or is_time or not variable.ndim:
                 coords[name] = (*_labels(variable, packing), attrs)
             elif isinstance(variable.datatype, np.dtype) and variable.dtype.kind in "iuf":

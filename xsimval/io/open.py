@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsimval.core.dims import as_observed
+from xsimval.core.dims import RUN_NAMES, TIME_NAMES, as_observed
 from xsimval.core.errors import InputError
 from xsimval.core.results import STEPS, steps, with_steps
 from xsimval.io.combine import check_pool, combine, one_run, stack_runs
@@ -223,15 +223,15 @@ def _chunk(x: xr.DataArray, options: Options) -> xr.DataArray:
         return x.compute()
     if isinstance(chunks, Mapping):
         roles = {options.run_dim: "run", options.time_dim: "time"}
-        chunks = {roles.get(dim, dim): size for dim, size in chunks.items()}
+        roles |= dict.fromkeys(TIME_NAMES, "time") | dict.fromkeys(RUN_NAMES, "run")
+        chunks = {d if d in x.dims else roles.get(d, d): size for d, size in chunks.items()}
     elif chunks == "auto":
         if not x.chunks or "run" not in x.dims:
             return x
-        run_bytes = x.nbytes // x.sizes["run"]
-        runs = _SMALL_CHUNK_BYTES // run_bytes
-        return x.chunk(run=runs) if runs > max(x.chunksizes["run"]) else x
+        runs = _SMALL_CHUNK_BYTES * x.sizes["run"] // x.nbytes
+        chunks = {"run": runs} if runs > max(x.chunksizes["run"]) else {}
     try:
-        return x.chunk(chunks)
+        return x.copy(deep=False, data=x.variable.chunk(chunks).data)  # Labels stay in memory.
     except (TypeError, ValueError, ZeroDivisionError):
         raise InputError(
             f"chunks={options.chunks!r} cannot be used. Give 'auto', None, or sizes for some of "

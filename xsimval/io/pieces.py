@@ -3,6 +3,7 @@
 import json
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,13 @@ from xsimval.core.dims import RUN_NAMES, as_series, find_dim, series_names, stac
 from xsimval.core.errors import InputError
 from xsimval.core.results import steps, with_steps
 from xsimval.io.cf_time import decode_time, is_encoded
-from xsimval.io.netcdf import DEFAULT_FILL, StoredArray, read_netcdf
+from xsimval.io.netcdf import DEFAULT_FILL, TIME_LABELS, StoredArray, read_netcdf
 from xsimval.io.selection import as_list, find_name, is_among, listing, select_labels
 from xsimval.io.sources import is_gridded, is_zarr
 from xsimval.io.tables import is_table, read_table
 from xsimval.prepare.align import name_time
 from xsimval.prepare.times import tidy_times
+from xsimval.prepare.units import units_of
 
 _ATTRIBUTES = {"model": ("source_id", "model_id"), "experiment": ("experiment_id",)}
 _UNNAMED = "value"
@@ -122,7 +124,8 @@ def _from_table(source: Path | pd.DataFrame, name: str, options: Options) -> Pie
 def _as_dataset(source: Any, options: Options) -> xr.Dataset:
     if isinstance(source, Path):
         try:
-            source = xr.open_zarr(source, decode_times=False, consolidated=False)
+            store = partial(xr.open_zarr, source, decode_times=False, consolidated=False)
+            source = store().assign_coords(store(chunks=None).coords.to_dataset().load().coords)
         except ImportError:
             raise InputError("Reading Zarr needs: pip install 'xsimval[zarr]'.") from None
         except (OSError, ValueError, KeyError, TypeError) as error:
@@ -137,11 +140,6 @@ def _as_dataset(source: Any, options: Options) -> xr.Dataset:
         source = xr.DataArray(source, dims=dims)
     if isinstance(source, xr.Dataset):
         return source
-    if "variable" in source.indexes:
-        dataset = source.drop_vars("units", errors="ignore").to_dataset("variable")
-        for name, units in zip(dataset, source.coords.get("units", []), strict=False):
-            dataset[name].attrs["units"] = units.item()
-        return dataset
     name = source.name or (options.variables or [_UNNAMED])[0]
     return source.to_dataset(name=name).assign_attrs(source.attrs)
 
@@ -164,19 +162,22 @@ def _run_label(dataset: xr.Dataset) -> str | None:
 
 def _time_dim(dataset: xr.Dataset, given: Any) -> tuple[xr.Dataset, Hashable]:
     """The time dimension, made from a scalar or auxiliary time if the file has only that."""
-    encoded = [name for name, c in dataset.coords.items() if is_encoded(c) and c.ndim < 2]
+    labels = {name: c for name, c in dataset.coords.items() if c.ndim == 1}
+    times = [name for name, c in labels.items() if is_encoded(c) or c.dtype.kind == "M"]
+    times = times or [name for name in labels if str(name).lower() in TIME_LABELS]
     time = find_dim(dataset, "time", given)
     if time is None and "time" in dataset.coords and not dataset["time"].ndim:
         return dataset.expand_dims("time"), "time"
-    if time is None and len(encoded) == 1 and dataset[encoded[0]].ndim:
-        time = dataset[encoded[0]].dims[0]
+    if time is None and len(times) == 1:
+        time = dataset[times[0]].dims[0]
     if time is None:
         raise NotWanted(
             f"There is no time dimension among {list(dataset.dims)}. Name it with time_dim=."
         )
-    along = [name for name in encoded if dataset[name].dims == (time,)]
+    along = [name for name in times if dataset[name].dims == (time,)]
     if time not in dataset.coords and len(along) == 1:
-        dataset = dataset.assign_coords({time: dataset[along[0]].variable}).drop_vars(along)
+        named = dataset[along[0]].assign_attrs({"long_name": along[0]} | dataset[along[0]].attrs)
+        dataset = dataset.drop_vars(along).assign_coords({time: named.variable})
     return dataset, time
 
 
@@ -217,7 +218,9 @@ def _from_dataset(
             raise NotWanted(f"Its {key} is {held!r}, not {value!r}. Check the selection.")
     dataset, time = _time_dim(dataset, options.time_dim)
     names = held_names = series_names(dataset, time)
-    if options.variables:
+    if len(names) == 1 and "variable" in dataset.indexes:  # An opened array, perhaps saved.
+        select |= {"variable": options.variables} if options.variables else {}
+    elif options.variables:
         found = (find_name(variable, held_names) for variable in options.variables)
         names = [variable for variable in dict.fromkeys(found) if variable is not None]
     if not names:
@@ -273,5 +276,8 @@ def _series(dataset: xr.Dataset, time: Hashable, run_dim: Any, name: str) -> xr.
         if len(names) == 1
         else stack_variables(dataset, time).drop_attrs(deep=False)
     )
+    if array.sizes.get("variable") == 1:
+        name_of, (units,) = array["variable"].item(), units_of(array)
+        array = array.isel(variable=0, drop=True).rename(name_of).assign_attrs(units=units)
     array = name_time(as_series(array, run_dim=run_dim, time_dim=time), time)
     return tidy_times(with_steps(array, *steps(dataset)), name)

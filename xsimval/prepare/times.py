@@ -23,6 +23,11 @@ def _plain_index(index: Any, what: str) -> pd.Index:
         return index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):
         return index.tz_localize(None)
+    if index.dtype.kind in "iu" and len(index) > 1:  # 195001 and 19500131 are dates.
+        for form, scale in (("%Y%m", 100), ("%Y%m%d", 10_000)):
+            if 1700 <= index.min() // scale <= index.max() // scale <= 2200:
+                dates = pd.to_datetime(index.astype(str), format=form, errors="coerce")
+                return index if dates.hasnans else dates
     if is_dates(index) or index.dtype.kind in "iufm":
         return index
     try:
