@@ -82,7 +82,7 @@ def test_daily_seasons_follow_the_calendar_across_leap_years():
 def test_swapping_history_with_a_run_swaps_the_results(chain):
     chain.sort(key=lambda name: name == "annual_mean")
     runs, history = pair()
-    history[[3, 50], 0] = np.inf, np.nan, np.nan
+    history.values[[3, 50], 0] = np.inf, np.nan, np.nan
     swapped = runs.copy()
     swapped[0] = history.fillna(7.0)
     a = xv.transform(runs, history, chain)

@@ -129,11 +129,11 @@ def _annual_mean(pair: Pair) -> Done:
         return pair, "The series were annual already."
     years = Timeline("month", np.zeros(1, np.int64), 12)
     runs, history = (
-        place(means.assign_attrs(x.attrs), found, found.complete())
+        place(means, found, found.complete()).drop_attrs(deep=False).assign_attrs(x.attrs)
         for x in pair
         for means, found in [average(x, line, years, "the series")]
     )
-    return (runs, history), "Took means of calendar years."
+    return (runs, history), "Took means of calendar years; incomplete years count as missing."
 
 
 def _axis(x: xr.DataArray, short: str) -> xr.DataArray | None:

@@ -200,7 +200,10 @@ def map_verdict(result: xr.Dataset) -> Document:
             values = [*np.nanquantile(difference, [0.05, 0.5, 0.95]), s["detectable"].median()]
             rows.append([with_units(name, s["statistic_units"].item()), *map(number, values)])
     header = ["statistic", "5%", "median", "95%", "detectable"]
-    note = "Cells count equally. Detectable is the median difference that one cell's own test would find about 80% of the time."
+    note = (
+        "Cells count equally. Detectable is the median difference that one cell's own test "
+        "would find about 80% of the time."
+    )
     tables = [Table("Model less history, over the cells", header, rows, note)]
     if result["pvalue"].size <= MOST_ROWS:
         brief = xr.Dataset({"leading": leading, "pvalue": result["pvalue"], "differs": differs})

@@ -1,0 +1,40 @@
+"""Plots of the published measures."""
+
+from __future__ import annotations
+
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from xsimval.plot.canvas import DIFFERS, HISTORY, MODEL, axes, literal, part
+from xsimval.reporting.wording import each
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COLORS = [MODEL, DIFFERS, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", HISTORY]
+
+
+def gsl_by_length(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """GSL-div at each block length, with a line for each model and variable.
+
+    Parameters
+    ----------
+    result : Dataset
+        From `gsl_div` or `validate`.
+    ax : matplotlib.axes.Axes, optional
+    """
+    name = "gsl_by_length" if "gsl_by_length" in getattr(result, "data_vars", ()) else "by_length"
+    data = part(result, [name], ["length", "model", "variable"], "gsl_div or validate")
+    dims = [d for d in data.dims if d != "length"]
+    ax = axes(ax)
+    lines, names = [], []
+    for (labels, one), color, marker in zip(each(data, dims), cycle(_COLORS), cycle("osD^vP")):
+        lines += ax.plot(one["length"], one[name], color=color, marker=marker)
+        names.append(literal(", ".join(labels)))
+    if dims:
+        ax.legend(lines, names, frameon=False)
+    ax.locator_params("x", integer=True)
+    ax.set(xlabel="block length (steps)", ylabel="GSL-div (lower is closer)")
+    return ax
