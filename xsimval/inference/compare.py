@@ -19,6 +19,7 @@ from xsimval.inference.methods import (
     mean_over_runs,
     positions,
     pseudo_values,
+    rests_on_a_density,
 )
 from xsimval.inference.per_run import MATRIX, VECTOR, bandwidth, hac_covariance, per_run
 from xsimval.inference.wald import (
@@ -134,7 +135,9 @@ def compare_models(
     else:
         runs = [Input(side["pseudo"], RUNS) for side in (ours, others)]
         result = run_test(wald.two_samples, [*contrast(ours, others), *runs], labels, alpha)
-    result = doubted(result, _unequal_bias(ours, others, method))
+    result = doubted(
+        result, _unequal_bias(ours, others, method) | rests_on_a_density(selection, method)
+    )
     return finish_test(
         with_steps(result, *steps(a), *steps(b)),
         "compare_models",

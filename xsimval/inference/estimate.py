@@ -9,15 +9,15 @@ from scipy import special
 
 from xsimval.core.apply import Input, Output, map_cells
 from xsimval.core.dims import Data, as_ensemble
-from xsimval.core.errors import check_probability
+from xsimval.core.errors import InputError, check_probability
 from xsimval.core.results import finish
 from xsimval.inference.methods import after_burn_in, chosen_period, positions, pseudo_values
-from xsimval.inference.per_run import MATRIX, VECTOR, bandwidth, hac_covariance
+from xsimval.inference.per_run import MATRIX, VECTOR, bandwidth, hac_covariance, per_run
 from xsimval.inference.wald import RUNS
 from xsimval.kernels.samples import mean_present
 from xsimval.kernels.status import Status
 from xsimval.kernels.wald import covariance_of_mean, diagonal, first_cause
-from xsimval.stats.selection import Statistics, select
+from xsimval.stats.selection import Selection, Statistics, select
 
 _LONG_NAMES = {
     "stderr": "standard error",
@@ -87,6 +87,17 @@ def described(
     )
 
 
+def _of_halves(x: xr.DataArray, selection: Selection, times: Any) -> xr.DataArray:
+    """The mean statistic of each run's two halves, which has twice the bias of the whole."""
+    x = chosen_period(x, times)
+    middle = max(1, x.sizes["time"] // 2)
+    first, second = (
+        per_run(x.isel(time=half), selection)["value"]
+        for half in (slice(middle), slice(-middle, None))
+    )
+    return (first + second) / 2
+
+
 def estimate(
     ensemble: Data,
     statistics: Statistics,
@@ -95,6 +106,7 @@ def estimate(
     times: Any = None,
     burn_in: int = 0,
     alpha: float = 0.05,
+    correct_bias: bool = False,
     hac_lags: int | None = None,
     run_dim: Hashable | None = None,
     time_dim: Hashable | None = None,
@@ -116,6 +128,10 @@ def estimate(
         Steps to drop from the start.
     alpha : float
         Intervals have the level ``1 - alpha``.
+    correct_bias : bool
+        A run average estimates what one run of this length gives on average. With this, its
+        interval is for the process itself, by the split-sample jackknife. The runs must be
+        stationary.
     hac_lags : int, optional
         Newey-West lags for a single run; by default ``floor(4 (T/100)^(2/9))``.
     run_dim, time_dim : str, optional
@@ -145,13 +161,17 @@ def estimate(
     selection = select(statistics, x)
     single = x.sizes["run"] == 1 and method in ("run_average", "pooled")
     estimates = pseudo_values(x, selection, "run_average" if single else method, times)
+    if correct_bias:
+        if method != "run_average" or single:
+            raise InputError("correct_bias needs method='run_average' and several runs.")
+        estimates["pseudo"] = 2 * estimates["pseudo"] - _of_halves(x, selection, times)
     hac = None
     if single:
         series = chosen_period(x, times).isel(run=0)
         hac_lags = bandwidth(hac_lags, series)
         hac = hac_covariance(series, selection, hac_lags)
     joint = method == "cross_section" and times is not None
-    biased = method == "time_average"
+    biased = correct_bias or method == "time_average"
     result = described(estimates, selection.labels, alpha, joint=joint, biased=biased, hac=hac)
     if method == "cross_section":
         when = x["time"].variable[positions(x, times)]
@@ -165,5 +185,6 @@ def estimate(
         times=times,
         burn_in=burn_in,
         alpha=alpha,
+        correct_bias=correct_bias,
         hac_lags=hac_lags if single else None,
     )

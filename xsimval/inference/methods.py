@@ -11,6 +11,7 @@ import xarray as xr
 from xsimval.core.errors import InputError, check_choice, check_count
 from xsimval.inference.across_runs import across_runs
 from xsimval.inference.per_run import per_run
+from xsimval.stats.order import Quantile
 from xsimval.stats.selection import Selection, bare
 
 METHODS = ("run_average", "cross_section", "time_average", "pooled")
@@ -81,6 +82,12 @@ def pseudo_values(x: xr.DataArray, selection: Selection, method: str, times: Any
             "the runs. Choose earlier times."
         )
     return across_runs(bare(x), selection, method, at)
+
+
+def rests_on_a_density(selection: Selection, method: str) -> bool:
+    """Whether errors need a density estimated from one value a run, which is rough."""
+    quantiles = any(isinstance(part.statistic, Quantile) for part in selection.parts)
+    return quantiles and method in ("cross_section", "time_average")
 
 
 def flattened(estimates: xr.Dataset, dim: str) -> xr.Dataset:

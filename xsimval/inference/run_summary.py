@@ -2,15 +2,18 @@
 
 from collections.abc import Hashable
 
+import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
+from xsimval.core.apply import Input, Output, map_cells
 from xsimval.core.dims import Data, as_ensemble
 from xsimval.core.pairs import as_pair
 from xsimval.core.results import finish
 from xsimval.inference.estimate import described
-from xsimval.inference.methods import after_burn_in, average_runs, mean_over_runs
-from xsimval.inference.per_run import bandwidth, per_run
+from xsimval.inference.methods import after_burn_in, average_runs
+from xsimval.inference.per_run import VECTOR, bandwidth, per_run
+from xsimval.kernels.samples import mean_present
 from xsimval.stats.selection import Statistics, select
 
 _LONG_NAMES = {
@@ -29,6 +32,12 @@ _LONG_NAMES = {
     "observed_upper": "upper end of history's interval",
     "inside": "1 if the mean estimate lies in history's interval",
 }
+
+
+def _tally(values: np.ndarray, errors: np.ndarray, *, critical: float) -> tuple[np.ndarray, ...]:
+    t = values / np.where(errors > 0, errors, np.nan)
+    counts = (np.where(np.isnan(t).all(-1), np.nan, (u > critical).sum(-1)) for u in (t, -t))
+    return mean_present(np.where(np.isnan(values), np.nan, errors)), mean_present(t), *counts
 
 
 def summarize_runs(
@@ -80,11 +89,11 @@ def summarize_runs(
     result = described(average_runs(runs), selection.labels, alpha)
     result = result.drop_vars(["bias", "covariance", "other_statistic"])
     critical = ndtri(1 - alpha / 2)
-    t = runs["value"] / runs["stderr"].where(runs["stderr"] > 0)
-    result["mean_stderr"] = mean_over_runs(runs["stderr"].where(runs["value"].notnull()))
-    result["mean_t"] = mean_over_runs(t)
-    result["n_positive"] = (t > critical).sum("run").where(t.notnull().any("run"))
-    result["n_negative"] = (t < -critical).sum("run").where(t.notnull().any("run"))
+    inputs = [Input(runs[name], (*VECTOR, "run")) for name in ("value", "stderr")]
+    outputs = {
+        name: Output(VECTOR) for name in ("mean_stderr", "mean_t", "n_positive", "n_negative")
+    }
+    result = result.assign(map_cells(_tally, inputs, outputs, critical=critical))
     if history is not None:
         seen = per_run(history, selection, bandwidth(hac_lags, history))
         margin, gap = critical * seen["stderr"], abs(result["estimate"] - seen["value"])

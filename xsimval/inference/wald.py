@@ -14,7 +14,7 @@ from xsimval.inference.per_run import VECTOR
 from xsimval.kernels import wald
 
 RUNS = ("run", "statistic")
-_BY_STATISTIC = wald.Test._fields[wald.Test._fields.index("difference") :]
+_BY_STATISTIC = wald.Outcome._fields[wald.Outcome._fields.index("difference") :]
 _TYPES = {"approximate": bool, "n_runs": np.int64, "status": np.int8}
 _LONG_NAMES = {
     "wald": "Wald statistic",
@@ -33,12 +33,15 @@ _LONG_NAMES = {
 
 
 def run_test(
-    kernel: Callable[..., wald.Test], inputs: Sequence[Input], labels: Sequence[str], alpha: float
+    kernel: Callable[..., wald.Outcome],
+    inputs: Sequence[Input],
+    labels: Sequence[str],
+    alpha: float,
 ) -> xr.Dataset:
     """Apply one of the tests of `xsimval.kernels.wald`."""
     outputs = {
         name: Output(VECTOR if name in _BY_STATISTIC else (), _TYPES.get(name, np.float64))
-        for name in wald.Test._fields
+        for name in wald.Outcome._fields
     }
     alpha = check_probability("alpha", alpha)
     result = map_cells(kernel, inputs, outputs, dims={"statistic": list(labels)}, alpha=alpha)

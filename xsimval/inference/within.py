@@ -8,8 +8,14 @@ import xarray as xr
 
 from xsimval.core.dims import Data, as_ensemble
 from xsimval.core.errors import InputError
-from xsimval.inference.methods import after_burn_in, flattened, positions, pseudo_values
-from xsimval.inference.wald import finish_test, paired_test
+from xsimval.inference.methods import (
+    after_burn_in,
+    flattened,
+    positions,
+    pseudo_values,
+    rests_on_a_density,
+)
+from xsimval.inference.wald import doubted, finish_test, paired_test
 from xsimval.stats.moments import mean
 from xsimval.stats.order import median
 from xsimval.stats.selection import Statistics, select
@@ -73,8 +79,9 @@ def constancy_test(
     if len(names) < 2:
         raise InputError("Constancy needs at least two times to compare. Name more with times=.")
     estimates = pseudo_values(x, selection, "cross_section", times)
+    result = all_equal_test(estimates, "_when", selection.labels, names, alpha)
     return finish_test(
-        all_equal_test(estimates, "_when", selection.labels, names, alpha),
+        doubted(result, rests_on_a_density(selection, "cross_section")),
         "constancy_test",
         f"value less the value {names[0]}",
         null_hypothesis="The statistics are the same at every chosen time.",
@@ -126,8 +133,9 @@ def symmetry_test(
         means, medians = flattened(means, "_when"), flattened(medians, "_when")
         when = x.indexes["time"][positions(x, times)]
         labels = [f"{label} at {time}" for time in when for label in labels]
+    result = paired_test(means, medians, labels, alpha)
     return finish_test(
-        paired_test(means, medians, labels, alpha),
+        doubted(result, rests_on_a_density(select(median(), x), method)),
         "symmetry_test",
         "mean less median",
         null_hypothesis="The mean equals the median.",

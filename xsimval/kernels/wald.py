@@ -15,7 +15,7 @@ _RUNS_FOR_A_RANK = 19
 _RUNS_FOR_NORMALITY = 30
 
 
-class Test(NamedTuple):
+class Outcome(NamedTuple):
     """A test's results by cell, and by cell and statistic from `difference` on."""
 
     wald: np.ndarray
@@ -109,7 +109,7 @@ def _test(
     approximate: np.ndarray,
     causes: np.ndarray,
     alpha: float,
-) -> Test:
+) -> Outcome:
     cause = first_cause(causes)
     status = np.select(
         [cause > 0, too_few, form.rank == 0, form.outside],
@@ -119,7 +119,7 @@ def _test(
     t = np.where(form.stderr > 0, np.abs(form.difference) / form.stderr, np.nan)
     results = (form.wald, form.rank, pvalue, pvalue_f, special.chdtrc(form.rank, form.wald))
     wald, df, pvalue, pvalue_f, asymptotic = (np.where(status == 0, r, np.nan) for r in results)
-    return Test(
+    return Outcome(
         *(wald, df, pvalue, pvalue_f, asymptotic, approximate & (status == 0), runs, status),
         *(form.difference, form.stderr, form.difference - margin, form.difference + margin),
         holm(2 * special.stdtr(dofs, -t)),
@@ -144,7 +144,7 @@ def one_sample(
     pseudo: np.ndarray,
     *,
     alpha: float,
-) -> Test:
+) -> Outcome:
     """Hotelling's test of a zero `difference`, which was taken between numbers of some `size`."""
     covariance, counts = covariance_of_mean(pseudo)
     form, runs = _form(difference, covariance, size), counts.min(-1)
@@ -167,7 +167,7 @@ def two_samples(
     causes: np.ndarray,
     *pseudo: np.ndarray,
     alpha: float,
-) -> Test:
+) -> Outcome:
     """The test of Krishnamoorthy and Yu (2004), for independent runs with unequal covariances."""
     sides = [covariance_of_mean(values) for values in pseudo]
     form = _form(difference, sides[0][0] + sides[1][0], size)
@@ -206,7 +206,7 @@ def _interpolated_rank(own: np.ndarray, others: np.ndarray) -> np.ndarray:
 @np.errstate(all="ignore")
 def one_more_run(
     observed: np.ndarray, causes: np.ndarray, values: np.ndarray, *, alpha: float
-) -> Test:
+) -> Outcome:
     """Could `observed` be one more row of `values`?"""
     values = np.where(np.isnan(values).any(-1, keepdims=True), np.nan, values)
     covariance, counts = covariance_of_mean(values)
@@ -246,7 +246,7 @@ def known_covariance(
     runs: np.ndarray,
     *,
     alpha: float,
-) -> Test:
+) -> Outcome:
     """The χ² test, which takes `covariance` for exact."""
     form = _form(difference, covariance, size)
     pvalue = special.chdtrc(form.rank, form.wald)

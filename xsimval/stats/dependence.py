@@ -49,10 +49,16 @@ class Slopes(Several):
     def of_series(self, x: np.ndarray) -> np.ndarray:
         return self.with_errors(x, -1)[0]
 
+    def influence(self, x: np.ndarray) -> np.ndarray:
+        plain = Several(tuple(Slope(member.lag, "plain") for member in self.members))
+        return plain.influence(self._transformed(x))
+
     def with_errors(self, x: np.ndarray, hac_lags: int) -> tuple[np.ndarray, np.ndarray]:
         lags = np.array([member.lag for member in self.members])
-        values = np.ascontiguousarray(_FORMS[self.members[0].form](centred(x)))
-        return lag_slopes(values, lags, hac_lags)
+        return lag_slopes(self._transformed(x), lags, hac_lags)
+
+    def _transformed(self, x: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(_FORMS[self.members[0].form](centred(x)))
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xsimval.kernels.samples import ROUNDING, central_variance, mean_present
+from xsimval.kernels.samples import central_variance, mean_present
 from xsimval.stats.base import Statistic
 from xsimval.stats.functional import Moments
+
+_NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Mean(Moments):
     def of_series(self, x: np.ndarray) -> np.ndarray:
         # The means of anomalies are rounding errors, which no test should take for a signal.
         value = mean_present(x)
-        return np.where(np.abs(value) <= ROUNDING * mean_present(np.abs(x)), 0, value)[:, None]
+        return np.where(np.abs(value) <= _NEGLIGIBLE * mean_present(np.abs(x)), 0, value)[:, None]
 
 
 @dataclass(frozen=True)

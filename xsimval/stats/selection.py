@@ -84,8 +84,12 @@ def select(statistics: Statistics, x: xr.DataArray) -> Selection:
     return selection
 
 
+def without_labels(x: xr.DataArray, *dims: str) -> xr.DataArray:
+    """`x` without its coordinates of, or along, `dims`."""
+    return x.drop_vars([name for name, c in x.coords.items() if {name, *c.dims} & set(dims)])
+
+
 def bare(x: xr.DataArray) -> xr.DataArray:
     """`x` with a ``variable`` dimension, and no labels along it, ``run`` or ``time``."""
-    core = {"variable", "run", "time"}
-    x = x.drop_vars([name for name, c in x.coords.items() if name in core or core & set(c.dims)])
+    x = without_labels(x, "variable", "run", "time")
     return x if "variable" in x.dims else x.expand_dims("variable")

@@ -1,0 +1,51 @@
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+
+import xsimval as xv
+from xsimval.cli.main import main
+
+A = xv.models.arma(0.5, runs=20, length=60, seed=1).rename("x")
+B = xv.models.arma(0.5, runs=30, length=60, seed=2).rename("x") + 2
+
+
+@pytest.fixture
+def compare(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    A.to_netcdf("a.nc")
+    B.to_netcdf("b.nc")
+    return lambda *options: CliRunner().invoke(main, ["compare", "a.nc", "b.nc", *options])
+
+
+def test_equals_the_library_and_writes_its_outputs(compare, tmp_path):
+    options = "--statistic median,autocorrelation:2 --burn-in 10 --output r.nc --html r.html --json"
+    run = compare(*options.split())
+    wanted = xv.compare_models(A, B, [xv.stats.median(), xv.stats.autocorrelation(2)], burn_in=10)
+    assert json.loads(run.stdout)["wald"] == pytest.approx(wanted.wald.item())
+    np.testing.assert_allclose(xr.load_dataset("r.nc").difference, wanted.difference)
+    assert "median" in (tmp_path / "r.html").read_text()
+
+
+def test_period_and_times_choose_steps(compare):
+    wanted = xv.compare_models(A, B, xv.stats.mean(), times=slice(10, 39)).wald.item()
+    run = compare("--statistic", "mean", "--period", "10:39", "--json")
+    assert json.loads(run.stdout)["wald"] == pytest.approx(wanted)
+    run = compare("--method", "cross_section", "--time", "5", "--time", "30", "--json")
+    assert json.loads(run.stdout)["df"] == 6
+
+
+def test_a_difference_fails_until_a_transform_removes_it(compare):
+    assert compare("--fail-on-reject").exit_code == 1
+    assert compare("--fail-on-reject", "--alpha", "0.001", "--transform", "anomaly").exit_code == 0
+
+
+@pytest.mark.parametrize(
+    "options",
+    ["--statistic mode", "--statistic mean:3", "--paired", "--method x", "--output a.nc"],
+)
+def test_bad_input_exits_with_2(compare, options):
+    run = compare(*options.split())
+    assert (run.exit_code, run.stdout) == (2, "")
