@@ -25,7 +25,8 @@ def test_statistics_match_scipy():
     e = signal.detrend(y)
     wanted = [y.mean(), stats.linregress(np.arange(90), y).slope, e.std(), stats.skew(e)]
     wanted.append(stats.kurtosis(e, fisher=False))
-    for z in (e, np.abs(e) - np.abs(e).mean()):
+    sizes = np.abs(e[1:] - (e[1:] * e[:-1]).mean() / e.var() * e[:-1])
+    for z in (e, sizes - sizes.mean()):
         wanted += [(z[lag:] * z[:-lag]).mean() / z.var() for lag in (1, 2)]
     np.testing.assert_allclose(validate(x).observed, wanted, rtol=1e-7)
 

@@ -19,7 +19,7 @@ STATISTICS = {
     "volatility_clustering(2)": "volatility",
 }
 MEAN, TREND, STD, SKEWNESS, KURTOSIS, LAG_ONE = range(6)
-PATTERNS = 27  # blocks of three steps, each low, middling or high
+PATTERNS = 27  # blocks of three shocks, each low, middling or high
 FEWEST_STEPS = 8
 
 _COUNT = len(STATISTICS)
@@ -35,10 +35,10 @@ def _dot(a: np.ndarray, b: np.ndarray, lag: int) -> float:
 
 
 @summing_kernel
-def _describe(z: np.ndarray, known: np.ndarray, size: np.ndarray, out: np.ndarray) -> bool:
+def _describe(z: np.ndarray, known: np.ndarray, out: np.ndarray) -> bool:
     """Write the statistics of `z`, which is 0 where `known` is, and leave it standardised.
 
-    `size` is scratch. Returns whether anything varies about the trend.
+    Returns whether anything varies about the trend.
     """
     n = middle = mean = 0.0
     for t in range(z.size):
@@ -57,26 +57,44 @@ def _describe(z: np.ndarray, known: np.ndarray, size: np.ndarray, out: np.ndarra
         variance += z[t] * z[t] / n
     varies = variance > 1e-24  # z spans 1, so less is the rounding of a straight line
     scale = 1 / np.sqrt(variance) if varies else 0.0
-    third = fourth = mean_size = 0.0
+    third = fourth = 0.0
     for t in range(z.size):
         z[t] *= scale
         third += z[t] ** 3
         fourth += z[t] ** 4
-        mean_size += abs(z[t])
-    mean_size /= n
-    size_variance = 0.0
-    for t in range(z.size):
-        size[t] = known[t] * (abs(z[t]) - mean_size)
-        size_variance += size[t] * size[t]
-    size_variance /= n
     out[MEAN], out[TREND], out[STD] = mean, slope, np.sqrt(variance) if varies else 0.0
     out[SKEWNESS], out[KURTOSIS] = third / n, fourth / n if varies else 3.0
     for lag in range(1, 3):
-        pairs = max(1.0, _dot(known, known, lag))
-        clustering = _dot(size, size, lag) / pairs
-        out[LAG_ONE + lag - 1] = _dot(z, z, lag) / pairs
-        out[LAG_ONE + lag + 1] = clustering / size_variance if size_variance > 1e-12 else 0.0
+        out[LAG_ONE + lag - 1] = _dot(z, z, lag) / max(1.0, _dot(known, known, lag))
     return varies
+
+
+@summing_kernel
+def _describe_shocks(z: np.ndarray, known: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
+    """Write the volatility clustering of what the step before leaves unexplained in `z`.
+
+    Without this, a fault in memory would show as one in volatility and in patterns too. The rows
+    of `work` get the standardised shocks, where they are known, and their centred sizes.
+    """
+    shock, paired, size = work[0], work[1], work[2]
+    later, later_known, slope = z[1:], known[1:], out[LAG_ONE]
+    n = variance = mean_size = 0.0
+    for t in range(shock.size):
+        paired[t] = known[t] * later_known[t]
+        shock[t] = paired[t] * (later[t] - slope * z[t])
+        n += paired[t]
+        variance += shock[t] * shock[t]
+        mean_size += abs(shock[t])
+    n = max(n, 1.0)
+    scale = np.sqrt(n / variance) if variance > 1e-18 else 0.0
+    mean_size, size_variance = mean_size * scale / n, 0.0
+    for t in range(shock.size):
+        shock[t] *= scale
+        size[t] = paired[t] * (abs(shock[t]) - mean_size)
+        size_variance += size[t] * size[t]
+    for lag in range(1, 3):
+        clustering = _dot(size, size, lag) / max(1.0, _dot(paired, paired, lag))
+        out[LAG_ONE + lag + 1] = clustering * n / size_variance if size_variance > 1e-9 else 0.0
 
 
 @kernel
@@ -95,7 +113,7 @@ def _summarize(
 ) -> None:
     patterns, lengths, status = out
     cells, size, variables, steps = runs.shape
-    z, known, scratch = np.empty((variables, steps)), np.empty(steps), np.empty(steps)
+    z, known, work = np.empty((variables, steps)), np.empty(steps), np.empty((3, steps - 1))
     for cell in range(cells):
         for r in range(size):
             known[:] = 1.0
@@ -118,12 +136,13 @@ def _summarize(
                 for t in range(steps):
                     scaled[t] = (x[t] - centre) * inverse if known[t] else 0.0
                 own = values[cell, r, v * _COUNT :]
-                if _describe(scaled, known, scratch, own):
+                if _describe(scaled, known, own):
                     status[cell, r] = Status.OK.value
                 own[MEAN] = centre + half * own[MEAN]
                 own[TREND] *= half
                 own[STD] *= half
-                _count_patterns(scaled, known, patterns[cell, r, v])
+                _describe_shocks(scaled, known, work, own)
+                _count_patterns(work[0], work[1], patterns[cell, r, v])
             column = variables * _COUNT
             for v in range(variables):
                 for w in range(v + 1, variables):
