@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import dask
 import numpy as np
-import xarray as xr
 
 from xsimval.core.apply import Input, Output, map_cells
 from xsimval.core.dims import Data

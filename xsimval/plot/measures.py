@@ -5,9 +5,10 @@ from __future__ import annotations
 from itertools import cycle
 from typing import TYPE_CHECKING
 
+import numpy as np
 import xarray as xr
 
-from xsimval.plot.canvas import DIFFERS, HISTORY, MODEL, axes, literal, part
+from xsimval.plot.canvas import DIFFERS, HISTORY, MODEL, MUTED, axes, legend, literal, part
 from xsimval.reporting.wording import each
 
 if TYPE_CHECKING:
@@ -37,4 +38,30 @@ def gsl_by_length(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         ax.legend(lines, names, frameon=False)
     ax.locator_params("x", integer=True)
     ax.set(xlabel="block length (steps)", ylabel="GSL-div (lower is closer)")
+    return ax
+
+
+def ssm_null(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The SSM of random pairs, with its critical values and each run's SSM against history.
+
+    Parameters
+    ----------
+    result : Dataset
+        From `ssm_random_test`.
+    ax : matplotlib.axes.Axes, optional
+    """
+    names = ["null_cdf", "critical", "ssm"]
+    data = part(result, names, ["null_ssm", "level", "run"], "ssm_random_test")
+    share = np.diff(data["null_cdf"].values, prepend=0)
+    ax = axes(ax)
+    drawn = share > 0
+    ax.bar(data["null_ssm"].values[drawn], share[drawn], 1.8, color=MUTED, label="random pairs")
+    for level, critical, style in zip(
+        data["level"].values, data["critical"].values, cycle(["--", ":"])
+    ):
+        ax.axvline(critical, color=DIFFERS, ls=style, label=f"{level:.0%} critical value")
+    seen = data["ssm"].values.ravel()
+    ax.plot(seen, 0 * seen, "^", color=MODEL, ms=9, clip_on=False, zorder=3, label="runs")
+    ax.set(xlabel="SSM (windows; lower is closer)", ylabel="probability")
+    legend(ax)
     return ax

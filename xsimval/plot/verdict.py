@@ -133,7 +133,9 @@ def aspects(result: xr.Dataset, *, model: Hashable | None = None, ax: Axes | Non
             fontsize=8,
         )
     labels = zip(data["statistic_aspect"].values, data["statistic"].values, strict=True)
-    ax.set_yticks(rows, [literal(f"{aspect}: {name}") for aspect, name in labels])
+    ax.set_yticks(
+        rows, [literal(name if aspect in name else f"{aspect}: {name}") for aspect, name in labels]
+    )
     reach = max(3, np.abs(at).max()) + 0.5
     ax.set(xlim=(-reach, reach), ylim=(rows.size - 0.5, -0.8))
     ax.set_xlabel("distance from the runs' mean (standard deviations of the runs)")
@@ -165,6 +167,7 @@ def statistic(
     # Values that differ only by rounding cannot be cut into bins.
     ax.hist(values.astype(np.float32).astype(float), "sqrt", color=MODEL, alpha=0.6, label="runs")
     ax.axvline(float(data["observed"]), color=HISTORY, lw=2, label="history")
+    ax.locator_params("y", integer=True)
     ax.set(xlabel=literal(with_units(name, data["statistic_units"].item())), ylabel="runs")
     legend(ax)
     return ax

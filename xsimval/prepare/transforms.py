@@ -151,7 +151,10 @@ def _area_mean(pair: Pair) -> Done:
     if area is not None and area.dims:
         weights, how = area.reset_coords(drop=True).fillna(0), "cell_area"
     elif lat is not None and (lat.chunks or not (abs(lat) > 90).any()):
-        weights, how = np.cos(np.deg2rad(lat.astype(float))).fillna(0), "the cosine of latitude"
+        weights, how = (
+            xr.ufuncs.cos(lat.astype(float) * np.pi / 180).fillna(0),
+            "the cosine of latitude",
+        )
     else:
         raise InputError(
             "'area_mean' needs a coordinate 'lat' in degrees, or 'cell_area', and the ensemble "

@@ -20,7 +20,7 @@ class Table(NamedTuple):
 
 @dataclass
 class Document:
-    """A one-sentence `headline`, the rest of the `answer`, and then what it rests on."""
+    """A short `headline`, the rest of the `answer`, and then what it rests on."""
 
     title: str
     headline: str

@@ -58,6 +58,9 @@ def choices(result: xr.Dataset) -> Iterator[Choice]:
     if function == "gsl_div" and "by_length" in result:
         if set(result["by_length"].squeeze().dims) - {"model", "variable"} == {"length"}:
             yield Choice(partial(plot.gsl_by_length, result), "GSL-div by block length.")
+    elif function == "ssm_random_test" and {"null_cdf", "ssm", "critical"} <= set(result):
+        if set(dims or ()) <= {"run"} and "model" not in result.dims:
+            yield Choice(partial(plot.ssm_null, result), "The SSM against that of random series.")
     elif dims == [] and function in ("validate", "rank_models"):
         if "model" not in result.dims or {"rank", "score", "score_stderr", "consistent"} <= set(
             result

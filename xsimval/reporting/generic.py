@@ -17,8 +17,8 @@ def _headline(result: xr.Dataset) -> str:
         return "" if first.ndim else f"{_name(first)} = {number(first)}"
     p, alpha = result["pvalue"], result.attrs.get("alpha", 0.05)
     if not p.count():
-        why = np.unique(result["status"]) if "status" in result else []
-        return f"No verdict: {listed(map(reason, why))}." if len(why) else "No verdict."
+        why = np.unique(result["status"]).tolist() if "status" in result else []
+        return f"No verdict: {listed(map(reason, why))}." if why else "No verdict."
     if p.size > 1:
         return (
             f"The null hypothesis is rejected in {int((p <= alpha).sum()):,} of "
@@ -46,7 +46,7 @@ def any_result(result: xr.Dataset) -> Document:
     groups: dict[frozenset[Hashable], list[xr.DataArray]] = {}
     large = []
     for name, x in result.data_vars.items():
-        if name == "status" or name == "covariance":
+        if name == "status":
             continue
         if x.size <= MOST_ROWS:
             groups.setdefault(frozenset(x.dims), []).append(x)

@@ -76,9 +76,9 @@ def series_ranking(result: xr.Dataset) -> Document:
         rest = f" It differs from {count(others, 'other model')}." if others else ""
         answer.append(f"History is not distinguishable from {_names(result, passed)}.{rest}")
     elif judged:
-        answer.append(
-            f"History differs from every model tested ({judged} of {result.sizes['model']}): "
-            "the closest is only the best of a poor set."
+        headline += (
+            f" History differs from every model tested ({judged} of {result.sizes['model']}), "
+            "so the closest is only the best of a poor set."
         )
     if unjudged := result.sizes["model"] - judged:
         answer.append(

@@ -59,11 +59,11 @@ def _plain(value: Any) -> Any:
     """`value` in JSON's types. JSON has no NaN or infinity, so those become null."""
     array = np.asarray(value)
     if array.dtype.kind == "f":
-        return np.where(np.isfinite(array), array.astype(object), None).tolist()
+        return np.where(np.isfinite(array), array, np.array(None)).tolist()
     if array.dtype.kind in "Mm":
         return (array.astype("M8[s]") if array.dtype.kind == "M" else array).astype(str).tolist()
     if array.dtype.kind == "O":
-        return np.where(array != array, None, array).tolist()
+        return np.where(array != array, np.array(None), array).tolist()
     return array.tolist()
 
 

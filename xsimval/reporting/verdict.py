@@ -28,6 +28,13 @@ _MEASURES = {
     "wald": "Wald test of lag-1 autocorrelation (Li et al.)",
     "wald_pvalue": "Wald test, p-value",
 }
+# What it means when the model's statistic is too low, and when it is too high.
+_READINGS = {
+    "std": ("It varies too little.", "It varies too much."),
+    "skewness": ("History leans more to high extremes.", "History leans more to low extremes."),
+    "kurtosis": ("It makes too few extremes.", "It makes too many extremes."),
+    "autocorrelation(1)": ("It forgets too quickly.", "It persists too long."),
+}
 _AR_CASES = {1: "no difference", 2: "dynamics differ", 3: "noise differs", 4: "both differ"}
 _LEFTOVERS = {
     "seasonal_cycle": "History seems to hold a seasonal cycle, which can hide other differences. "
@@ -50,13 +57,15 @@ def _fault(result: xr.Dataset, aspect: str) -> str:
     if not distance.size:
         return f"{opening} history moves between low, middling and high values unlike the runs."
     worst = own.isel(statistic=int(distance.argmax()))
-    name = str(worst["statistic"].item()).replace("std", "standard deviation")
+    variable, _, name = str(worst["statistic"].item()).rpartition(": ")
     difference = float(worst["difference"])
+    reading = _READINGS.get(name, ("", ""))[difference > 0]
+    name = name.replace("std", "standard deviation") + (f" of {variable}" if variable else "")
     return (
         f"{opening} the model's {name} is {_amount(abs(difference), worst)} too "
         f"{'high' if difference > 0 else 'low'} ({number(worst['ensemble_mean'])} against "
-        f"{number(worst['observed'])} observed)."
-    )
+        f"{number(worst['observed'])} observed). {reading}"
+    ).rstrip()
 
 
 def _reach(result: xr.Dataset) -> list[str]:

@@ -12,7 +12,7 @@ ASPECT_MEANINGS = {
     "level": "the mean",
     "trend": "the linear trend",
     "variability": "the spread about the trend",
-    "shape": "skewness and extremes",
+    "shape": "asymmetry and extremes",
     "memory": "persistence from step to step",
     "volatility": "clustering of large swings",
     "patterns": "three-step sequences",
