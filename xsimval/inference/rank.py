@@ -11,6 +11,7 @@ from xsimval.core.apply import Input, Output, map_cells
 from xsimval.core.errors import InputError, check_choice, check_count
 from xsimval.core.pairs import as_pair, check_equal_lengths
 from xsimval.core.results import finish
+from xsimval.inference.state_scores import STATE_SCORERS
 from xsimval.kernels.gsl import leave_one_out_divergence
 from xsimval.kernels.ranks import share_at_least
 from xsimval.kernels.status import Status, ensemble_status
@@ -77,7 +78,7 @@ def _gsl_scores(
 
 # A scorer takes `with_history`'s series and its own options. It returns each series' `score`
 # against the others (NaN if it has none) and `status`, with its settings as attributes.
-MEASURES: dict[str, Callable[..., xr.Dataset]] = {"gsl_div": _gsl_scores}
+MEASURES: dict[str, Callable[..., xr.Dataset]] = {"gsl_div": _gsl_scores, **STATE_SCORERS}
 
 
 def _rank(scores: np.ndarray, flags: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -108,10 +109,12 @@ def rank_test(
     ensemble, observed : DataArray or Dataset
         Of equal length; see `align`. History's gaps are laid on every run.
     measure : str
-        ``"gsl_div"``, in its symmetric form, or the name of one of the state measures.
+        ``"gsl_div"``, in its symmetric form, or a measure of `states`: ``"ssm"``,
+        ``"kl_divergence"``, ``"js_distance"``, or ``"ghm"`` (also ``"ghm_distance"``),
+        ``"entropy"`` and ``"hartley"``, which score the distance from the others' mean.
     run_dim, time_dim : str, optional
     **options
-        Settings of the measure, such as `bins` and `max_length`.
+        Settings of the measure, such as `bins`, `max_length` or `memory`.
 
     Returns
     -------

@@ -53,3 +53,12 @@ def jensen_shannon(made: np.ndarray, seen: np.ndarray) -> np.ndarray:
     f, p = made / _total(made), seen / _total(seen)
     m = (f + p) / 2
     return np.sqrt(np.clip((rel_entr(f, m) + rel_entr(p, m)).sum(-1) / (2 * _BIT), 0, 1))
+
+
+# Measures of one series; two series are compared by the absolute difference.
+UNCERTAINTIES = {
+    "ghm": generalized_hartley,
+    "ghm_distance": generalized_hartley,
+    "entropy": shannon,
+    "hartley": hartley,
+}

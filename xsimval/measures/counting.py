@@ -81,11 +81,11 @@ def _on_same_states(inputs: Sequence[Any]) -> list[Any]:
 class Counting:
     """The options that all state measures share."""
 
-    memory: Memory
-    bins: int | None
-    thresholds: Thresholds
-    run_dim: Hashable | None
-    time_dim: Hashable | None
+    memory: Memory = 1
+    bins: int | None = None
+    thresholds: Thresholds = None
+    run_dim: Hashable | None = None
+    time_dim: Hashable | None = None
 
     def recognise(self, *inputs: Any) -> tuple[list[Any], bool]:
         """The inputs with a time dimension, and whether that really holds counted states."""

@@ -147,7 +147,8 @@ def state_settings(memory: Memory, bins: int | None, thresholds: Thresholds) -> 
     if isinstance(thresholds, Mapping):
         cuts = {str(name): np.asarray(row).tolist() for name, row in thresholds.items()}
     levels = 2 if bins is None and thresholds is None else bins
-    return {"memory": np.asarray(memory), "bins": levels, "thresholds": cuts}
+    settings = {"memory": np.asarray(memory).tolist(), "bins": levels, "thresholds": cuts}
+    return {name: value for name, value in settings.items() if value is not None}
 
 
 def _codes(x: np.ndarray, *, windows: Windows) -> np.ndarray:
