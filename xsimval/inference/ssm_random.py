@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -97,7 +98,7 @@ def ssm_random_test(
         result, steps = similarity.run_ssm(windows, runs, history), history.sizes["time"]
         if clash := {"level", "null_ssm"} & set(result.dims):
             raise InputError(f"The result needs the name {clash.pop()!r}. Rename that dimension.")
-        once = xr.DataArray(0).chunk() if result.chunks else xr.DataArray(0)
+        once = xr.DataArray(da.zeros(()) if result.chunks else 0)
         null = map_cells(
             _null,
             [Input(once, ())],

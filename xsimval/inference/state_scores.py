@@ -81,7 +81,8 @@ STATE_SCORERS: dict[str, Callable[..., xr.Dataset]] = {
     "ssm": partial(_scores, _ssm),
     "kl_divergence": _kl_scores,
     "js_distance": partial(_scores, partial(_against_pool, formula=counts.jensen_shannon)),
-} | {
-    name: partial(_scores, partial(_against_mean, formula=formula))
-    for name, formula in counts.UNCERTAINTIES.items()
+    **{
+        name: partial(_scores, partial(_against_mean, formula=formula))
+        for name, formula in counts.UNCERTAINTIES.items()
+    },
 }

@@ -101,8 +101,8 @@ def matched_counts(
     width = columns(steps, base, memory)
     made, seen = np.zeros((*runs.shape[:2], width)), np.zeros((len(history), width))
     _match(
-        np.require(runs, np.int64, "CW"),
-        np.require(history, np.int64, "CW"),
+        np.require(runs, np.int64, ["C", "W"]),
+        np.require(history, np.int64, ["C", "W"]),
         table,
         new_blocks(memory, max(run_steps, steps)),
         np.zeros(table.tally.size, np.int64),
@@ -155,6 +155,6 @@ def leave_one_out_counts(
     table = new_table(base, memory, memory, size * steps)
     others, own = np.zeros((2, cells, size, columns(steps, base, memory)))
     pooled = np.zeros(table.tally.size, np.int64)
-    states = np.require(states, np.int64, "CW")
+    states = np.require(states, np.int64, ["C", "W"])
     _leave_one_out(states, table, new_blocks(memory, steps), pooled, others, own)
     return others, own
