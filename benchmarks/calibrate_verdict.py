@@ -111,32 +111,34 @@ def power(rng):
 
 
 def maps(rng):
-    row("100 cells", "runs", "true model: any discovery", "10 cells at double spread: found")
-    for name, width in [("independent", 0.01), ("correlated", 5)]:
+    def field(trials, runs, steps, width):
+        shocks = rng.normal(size=(trials, runs + 1, 100, steps + 50))
+        return labelled(ar(gaussian_filter1d(shocks, width, 2, mode="wrap")))
+
+    def found(x):
+        x[:, 0, :10] *= 2
+        return validate(x, ["lat"]).discovery.isel(lat=slice(10)).mean().item()
+
+    row("cells", "runs", "true model: any discovery", "patch found, 60 steps", "200 steps")
+    for name, width in [("independent", 0.01), ("correlated", 3)]:
         for n in (10, 19, 39):
-            false, found = [], []
-            for batch in range(20):
-                shocks = gaussian_filter1d(
-                    rng.normal(size=(50, n + 1, 100, 110)), width, 2, mode="wrap"
-                )
-                x = labelled(ar(shocks))
-                false.append(validate(x, ["lat"]).discovery.any("lat").mean())
-                if batch < 2:
-                    x[:, 0, :10] *= 2
-                    found.append(validate(x, ["lat"]).discovery.isel(lat=slice(10)).mean())
-            row(name, n, float(np.mean(false)), float(np.mean(found)))
+            false = [validate(field(100, n, 60, width), ["lat"]).discovery for _ in range(10)]
+            patches = (found(field(40, n, steps, width)) for steps in (60, 200))
+            row(name, n, float(np.mean([f.any("lat") for f in false])), *patches)
 
 
 def selection(rng):
     def simulate(model, runs):
         return xv.models.arma(*model, runs=runs, length=1000, seed=int(rng.integers(2**32)))
 
-    models = {str(model): simulate(model, 300) for model in NINE}
-    draws = simulate(NINE[0], 500).rename(run="draw")
-    ranks = [xv.rank_models(models, draws[i : i + 25])["rank"][0] for i in range(0, 500, 25)]
-    row("synthetic likelihood", float((np.concatenate(ranks) == 1).mean()))
-    scores = np.stack([xv.gsl_div(runs, draws).gsl_div for runs in models.values()])
-    row("GSL-div", float((scores.argmin(0) == 0).mean()))
+    likelihood, gsl = [], []
+    for _ in range(20):  # fresh ensembles too, so that the rate does not hang on one set of them
+        models = {str(model): simulate(model, 300) for model in NINE}
+        draws = simulate(NINE[0], 25).rename(run="draw")
+        likelihood.append(xv.rank_models(models, draws)["rank"][0] == 1)
+        gsl.append(np.argmin([xv.gsl_div(x, draws).gsl_div for x in models.values()], 0) == 0)
+    row("synthetic likelihood", float(np.mean(likelihood)))
+    row("GSL-div", float(np.mean(gsl)))
 
 
 if __name__ == "__main__":

@@ -24,7 +24,8 @@ def test_the_synthetic_loss_is_a_student_density():
     rng = np.random.default_rng(0)
     runs, point = rng.normal(size=(20, 3)) @ rng.normal(size=(3, 3)), rng.normal(size=3)
     covariance = np.cov(runs.T)
-    shrunk = (20 * covariance + 3 * np.diag(covariance.diagonal())) / 23
+    chance = 6 / 19 / ((np.corrcoef(runs.T) ** 2).sum() - 3)
+    shrunk = (1 - chance) * covariance + chance * np.diag(covariance.diagonal())
     wanted = -stats.multivariate_t(runs.mean(0), shrunk * 21 / 20, df=19).logpdf(point)
     assert synthetic_loss(runs[None], point[None, None], np.ones((1, 3), bool)) == pytest.approx(
         wanted

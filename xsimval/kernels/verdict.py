@@ -176,7 +176,8 @@ def synthetic_loss(runs: np.ndarray, history: np.ndarray, keep: np.ndarray) -> n
     """Minus the log density of each `history` (cell, trial, feature) among `runs`' features.
 
     The density is Student's predictive one, which becomes Wood's Gaussian as the runs grow in
-    number. Correlations shrink towards zero by ``k / (k + N)``, for k features and N runs.
+    number. Correlations shrink towards zero by the share of their sum of squares that chance
+    alone would give, as in Schäfer and Strimmer (2005).
     """
     n = (~np.isnan(runs[..., 0])).sum(1)[:, None]
     k = keep.sum(-1)[:, None]
@@ -184,8 +185,11 @@ def synthetic_loss(runs: np.ndarray, history: np.ndarray, keep: np.ndarray) -> n
         mean, std = mean_and_std(runs)
         std = np.where(keep[:, None], np.fmax(std, 1e-6) * np.sqrt(1 + 1 / n[..., None]), 1)
         z = _standardised(runs, keep)
-        correlation = z.swapaxes(1, 2) @ z * np.nan_to_num(n / (k + n))[..., None]
+        correlation = z.swapaxes(1, 2) @ z
         diagonal = np.arange(keep.shape[-1])
+        correlation[:, diagonal, diagonal] = 0
+        chance = k * (k - 1) / (n - 1) / (correlation**2).sum((1, 2))[:, None]
+        correlation *= np.where((n > 2) & (chance < 1), 1 - chance, 0)[..., None]
         correlation[:, diagonal, diagonal] = 1
         gap = np.where(keep[:, None], (history - mean) / std, 0).clip(-1e140, 1e140)
         distance = (gap @ np.linalg.inv(correlation) * gap).sum(-1)
