@@ -36,8 +36,8 @@ def match_variables(a: xr.DataArray, b: xr.DataArray) -> tuple[xr.DataArray, xr.
         else x.drop_vars("variable", errors="ignore").expand_dims("variable")
         for x in (a, b)
     )
-    labels = {"variable": names or others} if names or others else {}
-    return a.assign_coords(labels), b.assign_coords(labels)
+    coords = {"variable": names or others} if names or others else {}
+    return a.assign_coords(coords), b.assign_coords(coords)
 
 
 def match_cells(a: xr.DataArray, b: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:

@@ -1,5 +1,6 @@
 """Bring one or several models and history to the same steps, cells and transforms."""
 
+import operator
 from collections.abc import Hashable, Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
@@ -80,7 +81,7 @@ def candidates(
                 pairs[name] = as_pair(*align(runs, shared, ignore_units=True))
                 shared = pairs[name][1]
     masks = [covered(runs).variable for runs, _ in pairs.values()]
-    keep = xr.DataArray(reduce(np.logical_and, masks))
+    keep = xr.DataArray(reduce(operator.and_, masks))
     result = {}
     for name, (runs, history) in pairs.items():
         runs, history = _transformed(runs, _masked(history, keep), transform)

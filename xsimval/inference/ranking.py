@@ -32,7 +32,7 @@ DISTANCES: dict[str, Callable[..., Any]] = {
     "kl_divergence": kl_divergence,
     "js_distance": js_distance,
 }
-LONG_NAMES = {
+LONG_NAMES: dict[str, str] = {
     "score": "distance from history, or minus the log synthetic likelihood; lower is closer",
     "score_stderr": "Monte Carlo standard error of the score",
     "rank": "rank of the score; 1 is best",

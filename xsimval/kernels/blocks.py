@@ -177,7 +177,7 @@ def tally_densely(symbols: np.ndarray, table: Table, codes: np.ndarray, counts: 
 
 
 @kernel
-def add_blocks(blocks: Blocks, counts: np.ndarray, sign: int) -> None:
+def add_blocks(blocks: Blocks, counts: np.ndarray, sign: int | np.int64) -> None:
     """Add (`sign` 1) or take away (-1) a series' occurrences in `counts` (integers, by slot)."""
     for row in range(blocks.distinct.size):
         slots, occurrences = blocks.slot[row], blocks.occurrences[row]
