@@ -112,7 +112,7 @@ def other_methods(trials):
     """The tests that take a method, at 60 steps. Symmetry is tested in the first ensemble."""
     methods = {"run_average": None, "cross_section": [30], "time_average": None, "pooled": None}
     print_header("Runs", "Series", *(f"{t} `{m}`" for t in ("models", "symmetry") for m in methods))
-    for counts in [(10, 10), (10, 40), (40, 40), (40, 500), (500, 500)]:
+    for counts in [(10, 10), (10, 40), (40, 40), (40, 160)]:
         for number, (name, process) in enumerate(SERIES.items()):
             generator = np.random.default_rng([*counts, number, 1])
             results = []

@@ -6,6 +6,7 @@ import click
 
 import xsimval as xv
 from xsimval.cli import options as shared
+from xsimval.cli.cluster import cluster_options
 from xsimval.core.errors import InputError, check_choice, check_count
 
 _STATISTICS = {
@@ -104,6 +105,7 @@ def _transformed(a: Any, b: Any, transforms: tuple[str, ...]) -> tuple[Any, Any]
 @click.option("--fail-on-reject", is_flag=True, help="Exit with 1 if the models differ.")
 @shared.reading_options
 @shared.output_options
+@cluster_options
 def command(first: str, second: str, **options: Any) -> None:
     """Do the models in FIRST and SECOND (each a file, quoted glob or folder) behave differently?"""
     from xsimval.core.results import STEPS, steps

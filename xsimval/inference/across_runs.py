@@ -6,13 +6,12 @@ a jackknife one for moments, an influence value for quantiles, which alone gathe
 
 from typing import Any
 
-import dask
 import numpy as np
 import xarray as xr
-from dask.graph_manipulation import bind
 
 from xsimval.core.apply import Input, Output, map_cells, map_runs
 from xsimval.core.errors import InputError
+from xsimval.core.reread import second_pass
 from xsimval.kernels.samples import finite, quantile_and_sparsity, quantile_influence
 from xsimval.kernels.status import Status
 from xsimval.stats.functional import Functional, Moments
@@ -98,8 +97,8 @@ def _count(sample: xr.DataArray) -> xr.Dataset:
     total = Output(merge=np.sum)
     outputs = {"total": Output(("_argument",), merge=np.sum), "count": total, "runs": total}
     counts = map_runs(_totals, [Input(sample, _SAMPLE)], outputs)
-    counts["count"] = counts["count"].where(counts["count"] > 0)
-    return counts.assign(centre=counts["total"] / counts["count"])
+    count = counts["count"].where(counts["count"] > 0)
+    return counts.assign(count=count, centre=counts["total"] / count).drop_vars("total")
 
 
 def _fit(sample: xr.DataArray, statistic: Any, counts: xr.Dataset) -> xr.Dataset:
@@ -123,39 +122,40 @@ def _fit(sample: xr.DataArray, statistic: Any, counts: xr.Dataset) -> xr.Dataset
     return fit.assign(map_cells(_moment, inputs, {"value": Output()}, statistic=statistic))
 
 
-def _deviations(
-    sample: xr.DataArray, statistic: Any, counts: xr.Dataset, fit: xr.Dataset
-) -> xr.DataArray:
+def _deviations(sample: xr.DataArray, statistic: Any, fit: xr.Dataset) -> xr.DataArray:
     """Each run's pseudo-value, less the estimate."""
     runs, output = Input(sample, _SAMPLE), {"deviation": Output()}
     if isinstance(statistic, Quantile):
-        weight = fit["sparsity"] * counts["runs"] / counts["count"]
+        weight = fit["sparsity"] * fit["runs"] / fit["count"]
         inputs = [runs, Input(fit["value"], ()), Input(weight, ())]
         deviation = map_runs(_influence, inputs, output, level=statistic.level)["deviation"]
         present = deviation.count("run")
         return deviation - deviation.sum("run") / present.where(present > 0)
-    centre, sums = Input(counts["centre"], ("_argument",)), Input(fit["sums"], ("_term",))
-    inputs = [runs, centre, sums, Input(counts["runs"], ())]
+    centre, sums = Input(fit["centre"], ("_argument",)), Input(fit["sums"], ("_term",))
+    inputs = [runs, centre, sums, Input(fit["runs"], ())]
     return map_runs(_jackknife, inputs, output, statistic=statistic)["deviation"]
 
 
-def _read_again(x: xr.DataArray, after: list[xr.DataArray]) -> xr.DataArray:
-    """`x`, read anew once `after` is known. Otherwise Dask would hold every run until then."""
-    if not dask.is_dask_collection(x):
-        return x
-    return x.copy(data=bind(x.data, [earlier.data for earlier in after]))
+def _time_shares(deviation: np.ndarray, value: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    """Each run's share of the error of the mean over time."""
+    usable = (~np.isnan(value) & (runs > 1))[:, None]
+    shares = np.where(usable, deviation / np.maximum(runs, 1)[:, None], np.nan)
+    mean = np.nansum(shares, -1) / np.maximum(usable.sum(-1), 1)
+    return np.where(np.isnan(shares).all(-1), np.nan, mean)
 
 
 def _average_over_time(part: xr.Dataset) -> xr.Dataset:
-    usable = part["value"].notnull() & (part["runs"] > 1)
-    times = usable.sum("_when")
-    times = times.where(times > 0)
-    deviation = part["deviation"].where(usable)
-    present = deviation.notnull().any("_when")
-    share = (deviation / part["runs"].where(usable)).sum("_when") / times
-    value = part["value"].where(usable).sum("_when") / times
-    deviation = (share * present.sum("run")).where(present)
-    return xr.Dataset({"value": value, "deviation": deviation, "runs": part["runs"].max("_when")})
+    inputs = [Input(part[name], ("_when",)) for name in ("deviation", "value", "runs")]
+    share = map_runs(_time_shares, inputs, {"share": Output()})["share"]
+    values = part["value"].where(part["runs"] > 1)
+    times = values.count("_when")
+    return xr.Dataset(
+        {
+            "value": values.sum("_when") / times.where(times > 0),
+            "deviation": share * share.count("run"),
+            "runs": part["runs"].max("_when"),
+        }
+    )
 
 
 def across_runs(x: xr.DataArray, selection: Selection, method: str, at: np.ndarray) -> xr.Dataset:
@@ -172,18 +172,25 @@ def across_runs(x: xr.DataArray, selection: Selection, method: str, at: np.ndarr
             )
     x = bare(x)
     counts = [_count(_sample(x, part, at, pooled)) for part in parts]
-    second = _read_again(x, [c["centre"] for c in counts])
-    fits = [
-        _fit(_sample(second, part, at, pooled), part.statistic, c)
-        for part, c in zip(parts, counts, strict=True)
-    ]
-    third = _read_again(x, [fit["value"] for fit in fits])
-    results = []
-    for part, c, fit in zip(parts, counts, fits, strict=True):
-        deviation = _deviations(_sample(third, part, at, pooled), part.statistic, c, fit)
-        result = xr.Dataset({"value": fit["value"], "deviation": deviation, "runs": c["runs"]})
-        results.append(_average_over_time(result) if method == "time_average" else result)
-    joined = xr.concat(results, "statistic")
+
+    def fit_all(y: xr.DataArray) -> list[xr.Dataset]:
+        return [
+            c.assign(_fit(_sample(y, part, at, pooled), part.statistic, c))
+            for part, c in zip(parts, counts, strict=True)
+        ]
+
+    fits = second_pass(fit_all, x)
+
+    def deviate_all(y: xr.DataArray) -> list[xr.Dataset]:
+        results = [
+            fit[["value", "runs"]].assign(
+                deviation=_deviations(_sample(y, part, at, pooled), part.statistic, fit)
+            )
+            for part, fit in zip(parts, fits, strict=True)
+        ]
+        return list(map(_average_over_time, results)) if method == "time_average" else results
+
+    joined = xr.concat(second_pass(deviate_all, x), "statistic")
     few = xr.where(joined["runs"] < 2 - pooled, Status.TOO_FEW_RUNS, Status.CONSTANT)
     cause = xr.where(joined["runs"] == 0, Status.NO_DATA, few).where(joined["value"].isnull(), 0)
     pseudo = joined["value"] + joined["deviation"]

@@ -1,5 +1,7 @@
 """Statistics of each series on its own, with Newey-West errors if they are wanted."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -44,10 +46,12 @@ def _values(x: np.ndarray, *, selection: Selection, hac_lags: int | None) -> tup
     x = finite(x)
     columns = []
     for applied in selection.applied:
-        if hac_lags is None:
-            values, errors = applied.statistic.of_series(applied.read(x)), []
-        else:
-            values, *errors = applied.statistic.with_errors(applied.read(x), hac_lags)
+        statistic, series = applied.statistic, applied.read(x)
+        values, *errors = (
+            (statistic.of_series(series),)
+            if hac_lags is None
+            else statistic.with_errors(series, hac_lags)
+        )
         values = finite(values)
         columns.append((values, _causes(x, applied, values), *errors))
     steps = (~np.isnan(x)).sum(-1).min(-1)
@@ -69,7 +73,9 @@ def per_run(x: xr.DataArray, selection: Selection, hac_lags: int | None = None) 
 
 def _covariance(x: np.ndarray, *, selection: Selection, hac_lags: int) -> np.ndarray:
     x = finite(x)
-    shares = [applied.statistic.influence(applied.read(x)) for applied in selection.applied]
+    shares: list[Any] = [
+        applied.statistic.influence(applied.read(x)) for applied in selection.applied
+    ]
     return newey_west(np.concatenate(shares, axis=1), hac_lags)
 
 

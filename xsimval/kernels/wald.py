@@ -13,6 +13,7 @@ _SMALLEST_EIGENVALUE = 1e-10
 _TIE = 1e-9
 _RUNS_FOR_A_RANK = 19
 _RUNS_FOR_NORMALITY = 30
+_RUNS_FOR_SKEWNESS = 200
 
 
 class Outcome(NamedTuple):
@@ -176,14 +177,16 @@ def two_samples(
         share = form.whiten @ covariance @ form.whiten.mT
         joint += ((share**2).sum((1, 2)) + diagonal(share).sum(-1) ** 2) / (counts.min(-1) - 1)
         single += (diagonal(covariance) / form.stderr**2) ** 2 / (counts - 1)
-    runs = np.minimum(*(counts.min(-1) for _, counts in sides))
+    runs, more = np.sort([counts.min(-1) for _, counts in sides], axis=0)
+    # The skewness of the two sides cancels only between like run counts.
+    lopsided = (more > 1.5 * runs) & (runs < _RUNS_FOR_SKEWNESS)
     pvalue = _hotelling(form, (form.rank + form.rank**2) / joint)
     return _test(
         *(form, pvalue, pvalue),
         dofs=1 / single,
         runs=runs,
         too_few=(runs < 2) | (form.rank >= runs),
-        approximate=_few(form, runs),
+        approximate=_few(form, runs) | lopsided,
         causes=causes,
         alpha=alpha,
     )

@@ -82,8 +82,8 @@ def custom(
     """
     if not callable(function):
         raise InputError(f"custom takes a function of one series, not {function!r}.")
-    name = name or getattr(function, "__name__", "custom")
-    return Custom(function, (name,) if isinstance(name, str) else tuple(name))
+    names = name or str(getattr(function, "__name__", "custom"))
+    return Custom(function, (names,) if isinstance(names, str) else tuple(names))
 
 
 def from_moments(

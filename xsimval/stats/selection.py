@@ -58,7 +58,8 @@ def _listed(statistics: Any) -> list[Statistic]:
 def select(statistics: Statistics, x: xr.DataArray) -> Selection:
     """Apply `statistics` to the variables of `x`."""
     names = x["variable"].to_numpy().tolist() if "variable" in x.dims else [x.name]
-    applied, labels = [], []
+    applied: list[Applied] = []
+    labels: list[str] = []
     for statistic in _listed(statistics):
         if unknown := [name for name in statistic.variables if name not in names]:
             raise InputError(
