@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 import xsimval as xv
-from xsimval.cli.options import progress, reader_arguments, reading_options
+from xsimval.cli.cluster import progress
+from xsimval.cli.options import reader_arguments, reading_options
 from xsimval.core.results import steps
 from xsimval.io.selection import listing
 from xsimval.prepare.grids import cell_dims

@@ -20,8 +20,7 @@ from xsimval.core.results import steps, with_steps
 from xsimval.io.cf_time import decode_time, is_encoded
 from xsimval.io.netcdf import DEFAULT_FILL, TIME_LABELS, StoredArray, read_netcdf
 from xsimval.io.selection import as_list, find_name, is_among, listing, select_labels
-from xsimval.io.sources import is_gridded, is_zarr
-from xsimval.io.tables import is_table, read_table
+from xsimval.io.sources import is_tabular, is_zarr
 from xsimval.prepare.align import name_time
 from xsimval.prepare.times import tidy_times
 from xsimval.prepare.units import units_of
@@ -72,9 +71,7 @@ def read_piece(source: Any, name: str, options: Options) -> Piece:
             source = source.to_frame(_UNNAMED if source.name is None else source.name)
         if isinstance(source, Path):
             _check_file(source)
-        if isinstance(source, pd.DataFrame) or (
-            isinstance(source, Path) and not is_gridded(source) and is_table(source)
-        ):
+        if isinstance(source, pd.DataFrame) or (isinstance(source, Path) and is_tabular(source)):
             return _from_table(source, name, options)
         if isinstance(source, Path) and not is_zarr(source):
             return _from_dataset(*read_netcdf(source), name, options)
@@ -92,6 +89,8 @@ def _check_file(path: Path) -> None:
 
 
 def _from_table(source: Path | pd.DataFrame, name: str, options: Options) -> Piece:
+    from xsimval.io.tables import read_table
+
     def read(variables: list[Any]) -> xr.Dataset:
         return read_table(
             source,

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from xsimval.core.errors import InputError
-from xsimval.io.tables import is_table
 
 _NETCDF_SUFFIXES = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf")
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
@@ -28,6 +27,15 @@ def is_zarr(path: Path) -> bool:
 def is_gridded(path: Path) -> bool:
     """Whether `path` is named as NetCDF, or is a Zarr store."""
     return path.suffix.lower() in _NETCDF_SUFFIXES or is_zarr(path)
+
+
+def is_tabular(path: Path) -> bool:
+    """Whether `path` is a table. NetCDF and Zarr do not load the table readers."""
+    if is_gridded(path):
+        return False
+    from xsimval.io.tables import is_table
+
+    return is_table(path)
 
 
 def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
@@ -50,7 +58,7 @@ def _in_folder(folder: Path) -> list[Path]:
         paths = list(_walk(folder, set()))
     except OSError as error:
         raise InputError(f"{error.filename} cannot be listed: {error.strerror}.") from None
-    found = [path for path in paths if is_gridded(path)] or [p for p in paths if is_table(p)]
+    found = [path for path in paths if is_gridded(path)] or [p for p in paths if is_tabular(p)]
     if not found:
         raise InputError(f"The folder {folder} holds no NetCDF file, Zarr store or table.")
     return found
