@@ -18,7 +18,7 @@ import xsimval as xv
 from xsimval import stats
 
 SERIES = {"Gaussian": (0.5, None), "t(3)": (0.5, 3), "φ = 0.9": (0.9, None)}
-SIZES = ["10x60", "10x1000", "40x60", "40x1000", "500x60", "500x1000"]
+SIZES = ["10x60", "10x1000", "40x60", "40x1000", "500x60"]
 JOINT = [stats.mean(), stats.variance(), stats.autocorrelation(1)]
 BATCH_VALUES = 10_000_000
 

@@ -44,6 +44,7 @@ def _statistic(text: str) -> Any:
 
 def _aligned(a: Any, b: Any, options: dict[str, Any]) -> tuple[Any, Any]:
     """Both ensembles on the same times, cells and units, after the burn-in."""
+    from xsimval.core.results import with_steps
     from xsimval.inference.methods import after_burn_in
 
     if burn_in := check_count("--burn-in", options["burn_in"], 0):
@@ -56,7 +57,9 @@ def _aligned(a: Any, b: Any, options: dict[str, Any]) -> tuple[Any, Any]:
         a, b = xv.align(a, b, **units)
         if options["period"]:
             a = a.sel(time=xv.align(a, b, period=options["period"], **units)[1]["time"].to_numpy())
-            b = b.sel(time=a["time"].to_numpy())
+            b = with_steps(
+                b.sel(time=a["time"].to_numpy()), f"Kept the period {options['period']}."
+            )
     except InputError as error:
         raise InputError(_reworded(str(error))) from None
     return a, b.rename(_second="run").assign_coords(run=labels)
@@ -132,5 +135,6 @@ def command(first: str, second: str, **options: Any) -> None:
         if pvalue.isnull().all():
             raise InputError("Nothing could be judged, so --fail-on-reject cannot pass it.")
         # Some cells of any large map are rejected by chance; only discoveries count there.
-        if xv.false_discovery(pvalue, alpha=options["alpha"])["discovery"].any():
+        adjusted = xv.false_discovery(pvalue)["pvalue_fdr"] if pvalue.ndim else pvalue
+        if (adjusted <= options["alpha"]).any():
             raise click.exceptions.Exit(1)
