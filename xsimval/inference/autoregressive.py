@@ -1,0 +1,213 @@
+"""Hsu and Hunter's comparison of autoregressive structure."""
+
+import warnings
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from xsimval.core.apply import Input, Output, map_cells, map_runs
+from xsimval.core.errors import InputError, XsimvalWarning, check_count, check_probability
+from xsimval.core.pairs import as_two_ensembles
+from xsimval.core.results import finish
+from xsimval.kernels.hsu_hunter import Posterior, choose_order, fit, lag_products, side_status
+from xsimval.kernels.status import Status
+
+_CASES = "same dynamics_differ noise_differs both_differ"
+_LONG_NAMES = {
+    "g": "G(0, 1): log posterior of the mode over that of no difference",
+    "g_noise": "G with the dynamics free and the noise equal",
+    "g_dynamics": "G with the noise free and the dynamics equal",
+    "psi": "history's AR coefficients less the model's",
+    "gamma": "the model's noise variance over history's",
+    "residual_pvalue": "p-value that further lags add nothing to history's fit",
+}
+_CHECKED_LAGS = 3
+
+
+def _summaries(
+    ensemble: Any, observed: Any, order: int | None, **dims: Any
+) -> tuple[list[Input], int]:
+    """History's and the runs' lag products, and the highest order that will be tried."""
+    runs, history = as_two_ensembles(ensemble, observed, **dims)
+    steps = min(runs.sizes["time"], history.sizes["time"])
+    most = min(6, max(1, steps // 20)) if order is None else check_count("order", order)
+    if steps < 2 * most + 3:
+        raise InputError(f"AR({most}) needs {2 * most + 3} steps, not {steps}. Lower the order.")
+    outputs = {
+        "products": Output(("ar_order", "ar_row", "ar_column"), merge=np.sum),
+        "rows": Output(("ar_order",), merge=np.sum),
+        "counts": Output(("ar_count",), merge=np.sum),
+    }
+    sizes = dict.fromkeys(outputs["products"].core, most + _CHECKED_LAGS + 1) | {"ar_count": 2}
+    sides = [
+        map_runs(lag_products, [Input(x)], outputs, dims=sizes, most=most + _CHECKED_LAGS)
+        for x in (history, runs)
+    ]
+    return [Input(side[name], o.core) for side in sides for name, o in outputs.items()], most
+
+
+def _posterior(sums: tuple[np.ndarray, ...], p: int) -> tuple[Posterior, np.ndarray]:
+    history, runs = fit(sums[0], sums[1], p), fit(sums[3], sums[4], p)
+    first, second = side_status(sums[2], sums[1], history), side_status(sums[5], sums[4], runs)
+    return Posterior(history, runs), np.where(first == Status.OK, second, first)
+
+
+def _residual_pvalue(products: np.ndarray, rows: np.ndarray, p: int) -> np.ndarray:
+    short, long = (fit(products, rows, q, p + _CHECKED_LAGS) for q in (p, p + _CHECKED_LAGS))
+    ratio = np.maximum(short.squares / long.squares - 1, 0) * long.freedom / _CHECKED_LAGS
+    return np.where(long.regular, special.fdtrc(_CHECKED_LAGS, long.freedom, ratio), np.nan)
+
+
+def _test(*sums: np.ndarray, most: int, choose: bool, alpha: float) -> tuple[np.ndarray, ...]:
+    cells = len(sums[0])
+    sides = [(sums[0], sums[1]), (sums[3], sums[4])]
+    orders = choose_order(sides, most) if choose else np.full(cells, most)
+    g, psi = np.empty((cells, 3)), np.zeros((cells, most))
+    gamma, residual, status = np.empty(cells), np.empty(cells), np.empty(cells, np.int8)
+    for p in np.unique(orders):
+        at = orders == p
+        posterior, status[at] = _posterior(tuple(s[at] for s in sums), p)
+        psi[at, :p], gamma[at] = posterior.psi, posterior.gamma
+        points = posterior.psi[:, None] * np.array([[0], [1], [0]])
+        g[at] = posterior.g(points, posterior.gamma[:, None] ** np.array([0, 0, 1]))
+        residual[at] = _residual_pvalue(sums[0][at], sums[1][at], p)
+    critical = special.chdtri(orders + 1, alpha) / 2
+    case = np.select(list((g < critical[:, None]).T), [1, 2, 3], 4)
+    judged = np.where(status == Status.OK, 1, np.nan)
+    values = (
+        *g.T,
+        special.chdtrc(orders + 1, 2 * g[:, 0]),
+        case,
+        gamma,
+        orders,
+        critical,
+        residual,
+    )
+    return *(v * judged for v in values), psi * judged[:, None], sums[5][:, 0], status
+
+
+def ar_test(
+    ensemble: xr.DataArray | xr.Dataset,
+    observed: xr.DataArray | xr.Dataset,
+    *,
+    order: int | None = None,
+    alpha: float = 0.05,
+    run_dim: Hashable | None = None,
+    time_dim: Hashable | None = None,
+) -> xr.Dataset:
+    """Test whether two sides share their AR coefficients and their noise variance.
+
+    Parameters
+    ----------
+    ensemble, observed : DataArray or Dataset
+        One run or many on either side, of any lengths. Runs are centred and pooled.
+    order : int, optional
+        By default chosen in each cell by BIC, up to 6.
+    alpha : float
+        The level at which ``case`` is decided.
+    run_dim, time_dim : str, optional
+
+    Returns
+    -------
+    xarray.Dataset
+        ``g``, ``pvalue``, ``psi``, ``gamma``, ``order``, ``residual_pvalue`` and ``case``: 1 the
+        same, 2 the dynamics differ, 3 the noise differs, 4 both differ.
+
+    References
+    ----------
+    Hsu, D.-A. and Hunter, J. S., on the time series validation of simulation models.
+
+    Examples
+    --------
+    >>> import xsimval as xv
+    >>> history = xv.models.arma(0.5, runs=1, length=400, seed=0, sigma=2)
+    >>> int(xv.ar_test(xv.models.arma(0.5, runs=30, length=400, seed=1), history).case)
+    3
+    """
+    alpha = check_probability("alpha", alpha)
+    inputs, most = _summaries(ensemble, observed, order, run_dim=run_dim, time_dim=time_dim)
+    names = ["g", "g_noise", "g_dynamics", "pvalue", "case", "gamma", "order", "critical"]
+    outputs = dict.fromkeys([*names, "residual_pvalue"], Output())
+    outputs |= {
+        "psi": Output(("lag",)),
+        "n_runs": Output((), np.int64),
+        "status": Output((), np.int8),
+    }
+    lags = {"lag": np.arange(1, most + 1)}
+    result = map_cells(
+        _test, inputs, outputs, dims=lags, most=most, choose=order is None, alpha=alpha
+    )
+    result["case"].attrs = {"flag_values": [1, 2, 3, 4], "flag_meanings": _CASES}
+    if not result["g"].chunks and (result["residual_pvalue"] < 0.01).mean() > 0.5:
+        message = "The AR fit leaves history's residuals correlated. Try a higher order."
+        warnings.warn(message, XsimvalWarning, stacklevel=2)
+    null = "Both sides have the same AR coefficients and the same noise variance."
+    return finish(result, "ar_test", _LONG_NAMES, order=order, alpha=alpha, null_hypothesis=null)
+
+
+def _grid(
+    *sums: np.ndarray, p: int, lag: int, psi: np.ndarray, gamma: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    posterior, status = _posterior(sums, p)
+    g = np.empty((len(status), psi.size, gamma.size))
+    first, second = (np.linalg.inv(f.gram)[:, lag - 1] for f in (posterior.first, posterior.second))
+    for i, ratio in enumerate(gamma):
+        # The other lags take their most probable values, given this one.
+        covariance = first + ratio * second
+        direction = (covariance / covariance[:, [lag - 1]])[:, None]
+        points = posterior.psi[:, None] + (psi - posterior.psi[:, [lag - 1]])[..., None] * direction
+        g[..., i] = posterior.g(points, np.full(points.shape[:2], ratio))
+    return np.where((status == Status.OK)[:, None, None], g, np.nan), status
+
+
+def ar_posterior(
+    ensemble: xr.DataArray | xr.Dataset,
+    observed: xr.DataArray | xr.Dataset,
+    *,
+    order: int = 1,
+    lag: int = 1,
+    psi: Any = None,
+    gamma: Any = None,
+    alpha: float = 0.05,
+    run_dim: Hashable | None = None,
+    time_dim: Hashable | None = None,
+) -> xr.Dataset:
+    """`ar_test`'s G on a grid. The posterior region is where ``g < critical``.
+
+    Parameters
+    ----------
+    ensemble, observed, order, alpha, run_dim, time_dim
+        As in `ar_test`.
+    lag : int
+        The coefficient whose difference varies; the others take their most probable values.
+    psi, gamma : sequence of float, optional
+        The grid; by default -1 to 1, and 1/4 to 4.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``g(psi, gamma)``, ``critical`` and ``status``.
+
+    Examples
+    --------
+    >>> import xsimval as xv
+    >>> x = xv.models.arma(0.5, runs=9, length=200, seed=0)
+    >>> xv.ar_posterior(x[1:], x[0]).g.dims
+    ('psi', 'gamma')
+    """
+    order, alpha = check_count("order", order), check_probability("alpha", alpha)
+    grid = {
+        "psi": np.linspace(-1, 1, 201) if psi is None else np.ravel(psi).astype(float),
+        "gamma": np.geomspace(1 / 4, 4, 161) if gamma is None else np.ravel(gamma).astype(float),
+    }
+    if check_count("lag", lag) > order or not (grid["gamma"] > 0).all():
+        raise InputError("lag must be at most the order, and every gamma positive.")
+    inputs, _ = _summaries(ensemble, observed, order, run_dim=run_dim, time_dim=time_dim)
+    outputs = {"g": Output(("psi", "gamma")), "status": Output((), np.int8)}
+    result = map_cells(_grid, inputs, outputs, dims=grid, p=order, lag=lag, **grid)
+    result["critical"] = xr.full_like(result["status"], special.chdtri(order + 1, alpha) / 2, float)
+    names = {name: _LONG_NAMES[name] for name in grid}
+    return finish(result, "ar_posterior", names, order=order, lag=lag, alpha=alpha)

@@ -1,0 +1,153 @@
+"""Hsu and Hunter's posterior of ψ, the difference of two AR fits, and γ, their noise ratio."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xsimval.kernels.jit import summing_kernel
+from xsimval.kernels.status import Status
+from xsimval.kernels.symbols import finite_range
+
+
+@summing_kernel
+def _add_products(x: np.ndarray, products: np.ndarray, rows: np.ndarray) -> None:
+    """Add a stretch without gaps. Level p gets the steps with exactly p lags, the last all others."""
+    most = rows.size - 1
+    for t in range(min(most, x.size)):
+        rows[t] += 1
+        for i in range(t + 1):
+            for j in range(t + 1):
+                products[t, i, j] += x[t - i] * x[t - j]
+    if x.size <= most:
+        return
+    rows[most] += x.size - most
+    for lag in range(most + 1):
+        total, later, earlier = 0.0, x[most:], x[most - lag :]
+        for t in range(later.size):
+            total += later[t] * earlier[t]
+        for i in range(most + 1 - lag):
+            if i:  # one step down a diagonal shifts the sum's window by one
+                total += x[most - i] * x[most - i - lag] - x[x.size - i] * x[x.size - i - lag]
+            products[most, i, i + lag] += total
+            if lag:
+                products[most, i + lag, i] += total
+
+
+@summing_kernel
+def _reduce(runs: np.ndarray, products: np.ndarray, rows: np.ndarray, counts: np.ndarray) -> None:
+    z = np.empty(runs.shape[2])
+    for cell in range(runs.shape[0]):
+        for r in range(runs.shape[1]):
+            x = runs[cell, r]
+            low, high = finite_range(x)
+            if low > high:
+                continue
+            counts[cell, 0] += 1
+            counts[cell, 1] += low < high
+            n = mean = 0.0
+            for t in range(x.size):
+                known = abs(x[t]) < np.inf
+                n += known
+                mean += x[t] - low if known else 0.0
+            mean = low + mean / n
+            start = 0
+            for t in range(x.size + 1):
+                if t < x.size and abs(x[t]) < np.inf:
+                    z[t] = x[t] - mean
+                else:
+                    _add_products(z[start:t], products[cell], rows[cell])
+                    start = t + 1
+
+
+def lag_products(runs: np.ndarray, *, most: int) -> tuple[np.ndarray, ...]:
+    """Sums over centred `runs` (cell, run, time) for AR fits of each order up to `most`.
+
+    Returns the cross products (cell, order, lag, lag) of the steps with that many lags, their
+    number, and the counts of runs that have data and that vary.
+    """
+    cells, size = len(runs), most + 1
+    products, rows = np.zeros((cells, size, size, size)), np.zeros((cells, size))
+    counts = np.zeros((cells, 2))
+    _reduce(runs, products, rows, counts)
+    return products[:, ::-1].cumsum(1)[:, ::-1], rows[:, ::-1].cumsum(1)[:, ::-1], counts
+
+
+class Fit(NamedTuple):
+    """Least squares in each cell. Where it is not `regular`, the rest is a harmless placeholder."""
+
+    phi: np.ndarray
+    gram: np.ndarray
+    squares: np.ndarray
+    freedom: np.ndarray
+    regular: np.ndarray
+
+
+def fit(products: np.ndarray, rows: np.ndarray, p: int, level: int | None = None) -> Fit:
+    """AR(p) on the steps that have `level` lags; by default p."""
+    level = p if level is None else level
+    m, freedom = products[:, level, : p + 1, : p + 1], rows[:, level] - p
+    usable = np.isfinite(m).all((1, 2)) & (m[:, 0, 0] > 0) & (freedom > 2)
+    m = np.where(usable[:, None, None], m, np.eye(p + 1))
+    regular = usable & (np.linalg.eigvalsh(m / m[:, :1, :1])[:, 0] > 1e-13)
+    m = np.where(regular[:, None, None], m, np.eye(p + 1))
+    phi = np.linalg.solve(m[:, 1:, 1:], m[:, 1:, :1])[..., 0]
+    squares = m[:, 0, 0] - (phi * m[:, 0, 1:]).sum(-1)
+    return Fit(phi, m[:, 1:, 1:], squares, np.maximum(freedom, 1), regular)
+
+
+class Posterior:
+    """The joint posterior in each cell, in axes where both fits' covariances are diagonal."""
+
+    def __init__(self, history: Fit, runs: Fit) -> None:
+        self.first, self.second = history, runs
+        self.psi = history.phi - runs.phi
+        root = np.linalg.cholesky(history.gram)
+        self.stretch, axes = np.linalg.eigh(root.swapaxes(1, 2) @ np.linalg.solve(runs.gram, root))
+        self.basis = root @ axes
+        # The slope in log γ falls from ν₁/2 + p/2 - 1 to below zero, so bisection finds the mode.
+        centre = np.log(runs.squares / runs.freedom * history.freedom / history.squares)
+        low, high = centre - 10, centre + 10
+        total = history.freedom + runs.freedom + self.psi.shape[1]
+        for _ in range(55):
+            middle = (low + high) / 2
+            scaled = np.exp(middle)[:, None] * self.stretch
+            share = runs.squares / (history.squares * np.exp(middle) + runs.squares)
+            rising = total * share > runs.freedom + 2 + (scaled / (1 + scaled)).sum(-1)
+            low, high = np.where(rising, middle, low), np.where(rising, high, middle)
+        self.gamma = np.exp(low)
+
+    def _log(self, psi: np.ndarray, gamma: np.ndarray) -> np.ndarray:
+        first, second = self.first, self.second
+        widths = 1 + gamma[..., None] * self.stretch[:, None]
+        distance = (((psi - self.psi[:, None]) @ self.basis) ** 2 / widths).sum(-1)
+        excess = (second.squares[:, None] / gamma + distance) / first.squares[:, None]
+        total = (first.freedom + second.freedom + psi.shape[-1])[:, None]
+        power = second.freedom[:, None] + 2
+        return -(power * np.log(gamma) + np.log(widths).sum(-1) + total * np.log1p(excess)) / 2
+
+    def g(self, psi: np.ndarray, gamma: np.ndarray) -> np.ndarray:
+        """G at points `psi` (cell, point, lag) and `gamma` (cell, point)."""
+        mode = self._log(self.psi[:, None], self.gamma[:, None])
+        return np.maximum(mode - self._log(psi, gamma), 0)
+
+
+def choose_order(sides: list[tuple[np.ndarray, np.ndarray]], most: int) -> np.ndarray:
+    """The order from 1 to `most` with the least BIC over both sides' products and rows."""
+    scores = np.zeros((most, len(sides[0][0])))
+    for p in range(1, most + 1):
+        for products, rows in sides:
+            own, n = fit(products, rows, p, most), np.maximum(rows[:, most], 1)
+            scores[p - 1] += np.where(own.regular, n * np.log(own.squares) + p * np.log(n), np.inf)
+    return scores.argmin(0) + 1
+
+
+def side_status(counts: np.ndarray, rows: np.ndarray, own: Fit) -> np.ndarray:
+    """Why one side cannot be fitted."""
+    p = own.phi.shape[1]
+    causes = {
+        Status.NO_DATA: counts[:, 0] == 0,
+        Status.TOO_SHORT: rows[:, p] - p <= 2,
+        Status.CONSTANT: counts[:, 1] == 0,
+        Status.SINGULAR: ~own.regular,
+    }
+    return np.select(list(causes.values()), list(causes), Status.OK)
