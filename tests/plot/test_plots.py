@@ -101,3 +101,14 @@ def test_ssm_null_is_a_distribution(pair, ax):
     xv.plot.ssm_null(test, ax=ax)
     assert sum(bar.get_height() for bar in ax.patches) == pytest.approx(1)
     np.testing.assert_equal(line(ax, "runs").get_xdata(), test.ssm.values)
+
+
+def test_ar_posterior_centres_on_the_estimate(pair, ax):
+    runs, history = pair
+    xv.plot.ar_posterior(xv.ar_posterior(1.5 * runs, history), ax=ax)
+    test = xv.ar_test(1.5 * runs, history, order=1)
+    ((psi, gamma),) = line(ax, "most probable").get_xydata()
+    assert psi == pytest.approx(test.psi.item(), abs=0.01)
+    assert gamma == pytest.approx(test.gamma.item(), rel=0.02)
+    with pytest.raises(xv.InputError, match="no point of this grid"):
+        xv.plot.ar_posterior(xv.ar_posterior(50 * runs, history), ax=ax)

@@ -95,6 +95,8 @@ RESULTS = {
     "cut down": (lambda: xv.validate(runs(), history())[["pvalue", "n_runs"]], 0),
     "gsl_div": (lambda: xv.gsl_div(runs(), history()), 1),
     "wald": (lambda: xv.compare_models(runs(), runs(seed=2), xv.stats.autocorrelation(2)), 0),
+    "posterior": (lambda: xv.ar_posterior(runs(), history()), 1),
+    "ssm": (lambda: xv.ssm_random_test(runs(), history(), draws=500, seed=0), 1),
     "array": (lambda: xv.kl_divergence(runs(), history()), 0),
 }
 
@@ -181,3 +183,9 @@ def test_cesm_is_too_cold(data):
     ensemble = xr.load_dataset(data / "sst/CESM-LE.global_mean.SST.1955-2015.nc")["SST"]
     observed = xr.load_dataset(data / "sst/ERSSTv4.global.mean.nc")["SST"]
     assert re.search(r"mean is 0\.1[89]\d* \S* ?too low", words(xv.validate(ensemble, observed)))
+
+
+def test_large_values_keep_the_digits_that_differ():
+    ensemble, observed = 288 + (runs() - 2) / 100, 288 + history() / 100
+    means = f"({float(ensemble.mean()):.3f} against {float(observed.mean()):.3f} observed)"
+    assert means in words(xv.validate(ensemble, observed))

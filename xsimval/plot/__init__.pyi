@@ -1,6 +1,7 @@
 from .dependence import autocorrelation as autocorrelation
 from .dependence import spectrum as spectrum
 from .maps import pvalue_map as pvalue_map
+from .measures import ar_posterior as ar_posterior
 from .measures import gsl_by_length as gsl_by_length
 from .measures import ssm_null as ssm_null
 from .models import ranking as ranking

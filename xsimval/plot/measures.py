@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from xsimval.core.errors import InputError
 from xsimval.plot.canvas import DIFFERS, HISTORY, MODEL, MUTED, axes, legend, literal, part
-from xsimval.reporting.wording import each
+from xsimval.reporting.wording import each, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,5 +64,37 @@ def ssm_null(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     seen = data["ssm"].values.ravel()
     ax.plot(seen, 0 * seen, "^", color=MODEL, ms=9, clip_on=False, zorder=3, label="runs")
     ax.set(xlabel="SSM (windows; lower is closer)", ylabel="probability")
+    legend(ax)
+    return ax
+
+
+def ar_posterior(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The posterior region of the AR test. The two sides differ if it misses the cross.
+
+    Parameters
+    ----------
+    result : Dataset
+        From `xsimval.ar_posterior`.
+    ax : matplotlib.axes.Axes, optional
+    """
+    data = part(result, ["g", "critical", "psi", "gamma"], ["psi", "gamma"], "ar_posterior")
+    g, critical = data["g"].transpose("gamma", "psi").values, float(data["critical"])
+    if min(g.shape) < 2 or not (g < critical).any():
+        raise InputError(
+            "The posterior region holds no point of this grid. Check the result's status, "
+            "or give ar_posterior a psi and gamma around ar_test's estimates."
+        )
+    ax = axes(ax)
+    ax.contourf(data["psi"], data["gamma"], g, [-1, critical], colors=MODEL, alpha=0.35)
+    ax.fill(
+        [], [], color=MODEL, alpha=0.35, lw=0, label=f"{percent(1 - result.attrs['alpha'])} region"
+    )
+    row, column = np.unravel_index(np.nanargmin(g), g.shape)
+    ax.plot(data["psi"][column], data["gamma"][row], "o", color=MODEL, label="most probable")
+    ax.plot(0, 1, "+", color=HISTORY, ms=12, mew=2, label="no difference")
+    ax.set_yscale("log", base=2)
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.set_xlabel(f"ψ: history's AR coefficient less the model's, at lag {result.attrs['lag']}")
+    ax.set_ylabel("γ: model's noise variance over history's")
     legend(ax)
     return ax

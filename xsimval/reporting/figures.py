@@ -61,6 +61,10 @@ def choices(result: xr.Dataset) -> Iterator[Choice]:
     elif function == "ssm_random_test" and {"null_cdf", "ssm", "critical"} <= set(result):
         if set(dims or ()) <= {"run"} and "model" not in result.dims:
             yield Choice(partial(plot.ssm_null, result), "The SSM against that of random series.")
+    elif function == "ar_posterior" and {"g", "critical"} <= set(result):
+        g = result["g"].squeeze()
+        if set(g.dims) == {"psi", "gamma"} and (g < result["critical"]).any():
+            yield Choice(partial(plot.ar_posterior, result), "The posterior region.", 4.4)
     elif dims == [] and function in ("validate", "rank_models"):
         if "model" not in result.dims or {"rank", "score", "score_stderr", "consistent"} <= set(
             result

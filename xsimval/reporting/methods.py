@@ -65,6 +65,6 @@ def settings(result: xr.Dataset) -> list[str]:
 def references(result: xr.Dataset) -> list[str]:
     """The sources of the methods that `result` used."""
     used = {*result.data_vars, _criterion(result)}
-    if result.attrs.get("xsimval_function") == "ar_test":
+    if result.attrs.get("xsimval_function") in ("ar_test", "ar_posterior"):
         used.add("ar_g")
     return sorted({text for name, text in _REFERENCES.items() if name in used})

@@ -74,7 +74,8 @@ def series_ranking(result: xr.Dataset) -> Document:
     if passed.any():
         others = judged - int(passed.sum())
         rest = f" It differs from {count(others, 'other model')}." if others else ""
-        answer.append(f"History is not distinguishable from {_names(result, passed)}.{rest}")
+        if judged > 1 or "aspect_pvalue" not in result:
+            answer.append(f"History is not distinguishable from {_names(result, passed)}.{rest}")
     elif judged:
         headline += (
             f" History differs from every model tested ({judged} of {result.sizes['model']}), "

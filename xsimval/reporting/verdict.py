@@ -13,6 +13,7 @@ from xsimval.reporting.wording import (
     number,
     percent,
     reason,
+    resolved,
     units_of,
     with_units,
 )
@@ -59,12 +60,13 @@ def _fault(result: xr.Dataset, aspect: str) -> str:
     worst = own.isel(statistic=int(distance.argmax()))
     variable, _, name = str(worst["statistic"].item()).rpartition(": ")
     difference = float(worst["difference"])
+    model, history = (resolved(worst[n], difference) for n in ("ensemble_mean", "observed"))
     reading = _READINGS.get(name, ("", ""))[difference > 0]
     name = name.replace("std", "standard deviation") + (f" of {variable}" if variable else "")
     return (
         f"{opening} the model's {name} is {_amount(abs(difference), worst)} too "
-        f"{'high' if difference > 0 else 'low'} ({number(worst['ensemble_mean'])} against "
-        f"{number(worst['observed'])} observed). {reading}"
+        f"{'high' if difference > 0 else 'low'} ({model} against "
+        f"{history} observed). {reading}"
     ).rstrip()
 
 
@@ -113,7 +115,8 @@ def _statistics(result: xr.Dataset, subject: str) -> Table:
         own = [
             [
                 with_units(str(result["statistic"].values[i]), result["statistic_units"].values[i]),
-                *(number(result[name].values[i]) for name in columns),
+                *(resolved(result[name][i], result["ensemble_std"][i]) for name in columns[:2]),
+                *(number(result[name].values[i]) for name in columns[2:]),
             ]
             for i in np.flatnonzero(result["statistic_aspect"] == aspect)
         ] or [[ASPECT_MEANINGS[aspect], *[""] * len(columns)]]

@@ -42,6 +42,15 @@ def number(value: Any) -> str:
     return f"{value + 0:.1f}".removesuffix(".0") if 99.5 <= abs(value) < 1e7 else f"{value + 0:.3g}"
 
 
+def resolved(value: Any, step: Any) -> str:
+    """`value` with enough digits to show a difference of `step`, as in 288.04 against 288.01."""
+    value, step = float(value), abs(float(step))
+    if not 0 < 10 * step < abs(value) < np.inf:
+        return number(value)
+    digits = np.floor(np.log10(abs(value))) - np.floor(np.log10(step)) + 2
+    return f"{value:#.{int(min(digits, 12))}g}".removesuffix(".")
+
+
 def label(value: Any) -> str:
     """A coordinate's value, which must not be rounded into its neighbour."""
     value = np.asarray(value)[()]
