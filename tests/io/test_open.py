@@ -236,6 +236,16 @@ def test_tables_split_by_run_and_variable(tmp_path):
     np.testing.assert_array_equal(x, [[[1, 1], [4, 3]], [[2, 2], [4, 3]]])
 
 
+def test_tables_with_different_parameters_are_not_pooled(tmp_path):
+    for i, alpha in enumerate([0.1, 0.1, 0.5]):
+        table = pd.DataFrame({"step": range(9), "alpha": alpha, "x": np.arange(9) * 1.5 + i})
+        table.to_csv(tmp_path / f"{i}.csv", index=False)
+    with pytest.raises(xv.InputError, match="different parameters: alpha"):
+        xv.open_ensemble(tmp_path)
+    x = xv.open_ensemble(tmp_path, select={"alpha": "0.1"})
+    assert x[:, 0].values.tolist() == [0, 1]
+
+
 def test_runs_on_different_grids_or_frequencies_are_refused():
     def run(freq="MS", lat=0.0):
         coords = {"time": pd.date_range("2000", periods=4, freq=freq), "lat": [lat]}

@@ -91,11 +91,11 @@ def _check_file(path: Path) -> None:
 def _from_table(source: Path | pd.DataFrame, name: str, options: Options) -> Piece:
     from xsimval.io.tables import read_table
 
-    def read(variables: list[Any]) -> xr.Dataset:
+    def read(variables: list[Any], select: Mapping[Any, Any] = options.select) -> xr.Dataset:
         return read_table(
             source,
             variable=variables[0] if len(variables) == 1 else variables or None,
-            select=options.select or None,
+            select=select or None,
             run_dim=options.run_dim,
             time_dim=options.time_dim,
             missing=options.missing,
@@ -105,11 +105,14 @@ def _from_table(source: Path | pd.DataFrame, name: str, options: Options) -> Pie
     try:
         dataset = read(options.variables)
     except InputError as error:
-        # The variables may be spread over several files.
+        # Other files may hold the other variables, or the parameter values that were selected.
         try:
-            dataset = read([])
+            dataset = read([], {})
         except InputError:
             raise error from None
+        held = json.loads(dataset.attrs.get("parameters", "{}"))
+        if any(k in held and not is_among(held[k], v) for k, v in options.select.items()):
+            raise NotWanted(str(error)) from None
         wanted = [v for v in options.variables if find_name(v, dataset.data_vars) is not None]
         if wanted == options.variables:
             raise
