@@ -126,8 +126,9 @@ def test_a_lazy_result_is_computed_once():
         calls.append(1)
         return dask.get(*args, **kwargs)
 
+    result = xv.validate(runs().chunk(run=20), history())
     with dask.config.set(scheduler=counting):
-        report = xv.report(xv.validate(runs().chunk(run=20), history()))
+        report = xv.report(result)
         assert all([report.text, report.to_json(), report._repr_html_()])
     assert len(calls) == 1
 

@@ -92,8 +92,9 @@ def ar_posterior(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     row, column = np.unravel_index(np.nanargmin(g), g.shape)
     ax.plot(data["psi"][column], data["gamma"][row], "o", color=MODEL, label="most probable")
     ax.plot(0, 1, "+", color=HISTORY, ms=12, mew=2, label="no difference")
-    ax.set_yscale("log", base=2)
-    ax.yaxis.set_major_formatter("{x:g}")
+    rows, columns = np.nonzero(g < critical)
+    psi, gamma = np.r_[0, data["psi"].values[columns]], np.r_[1, data["gamma"].values[rows]]
+    ax.set(xlim=(psi.min() - 0.1, psi.max() + 0.1), ylim=(gamma.min() / 1.25, gamma.max() * 1.25))
     ax.set_xlabel(f"ψ: history's AR coefficient less the model's, at lag {result.attrs['lag']}")
     ax.set_ylabel("γ: model's noise variance over history's")
     legend(ax)
