@@ -1,15 +1,14 @@
 """Options that several commands share, and what the commands do with them."""
 
 import glob
-import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import click
 
 import xsimval as xv
+from xsimval.cli.cluster import progress
 from xsimval.core.errors import InputError
 
 
@@ -72,9 +71,11 @@ def check_outputs(options: Mapping[str, Any], sources: Iterable[str]) -> None:
     """Refuse, before any work, outputs that cannot be written or that would replace an input."""
     from xsimval.io.write import check_target
 
-    targets = [check_target(options[name]) for name in ("output", "html") if options.get(name)]
+    names = [name for name in ("output", "html", "checkpoint") if options.get(name)]
+    targets = [check_target(options[name]) for name in names]
     if len(set(targets)) < len(targets):
-        raise InputError("--output and --html name the same file. Give each its own.")
+        flags = ", ".join(f"--{name}" for name in names)
+        raise InputError(f"Two of {flags} name the same file. Give each its own.")
     for source in sources:
         pattern = str(Path(source).expanduser())
         for match in [pattern, *glob.glob(pattern, recursive=True)]:  # noqa: PTH207
@@ -82,13 +83,6 @@ def check_outputs(options: Mapping[str, Any], sources: Iterable[str]) -> None:
             for target in targets:
                 if target.exists() and (target.is_relative_to(path) or path.is_relative_to(target)):
                     raise InputError(f"{target} is among the inputs. Write the output elsewhere.")
-
-
-def progress() -> AbstractContextManager[Any]:
-    """Show the progress of Dask computations, if standard error is a terminal."""
-    from dask.diagnostics.progress import ProgressBar
-
-    return ProgressBar(minimum=0.3, out=sys.stderr) if sys.stderr.isatty() else nullcontext()
 
 
 def deliver(result: Any, options: Mapping[str, Any]) -> Any:

@@ -6,6 +6,7 @@ import click
 
 import xsimval as xv
 from xsimval.cli import options as shared
+from xsimval.cli.cluster import cluster_options, progress
 from xsimval.core.errors import InputError
 
 
@@ -44,6 +45,8 @@ def _open_observed(options: dict[str, Any]) -> Any:
 @click.option("--observed-select", multiple=True, metavar="NAME=VALUE", help="As --select.")
 @click.option("--observed-time-dim", help="As --time-dim, for history.")
 @shared.output_options
+@click.option("--checkpoint", metavar="FILE.zarr", help="Keep finished regions here, to resume.")
+@cluster_options
 def command(sources: tuple[str, ...], **options: Any) -> None:
     """Could history be one more run of the model in SOURCES (files, globs or folders)?"""
     models = shared.assignments("--model", options["model"])
@@ -56,12 +59,14 @@ def command(sources: tuple[str, ...], **options: Any) -> None:
         name: xv.open_ensemble(shared.one_or_many(each), **reading)
         for name, each in (models or {"": list(sources)}).items()
     }
-    result = xv.validate(
-        ensembles if models else ensembles[""],
-        _open_observed(options),
-        transform=",".join(options["transform"]) or None,
-        **{name: options[name] for name in ("alpha", "period", "burn_in", "ignore_units")},
-    )
+    settings = ("alpha", "period", "burn_in", "ignore_units", "checkpoint")
+    with progress():
+        result = xv.validate(
+            ensembles if models else ensembles[""],
+            _open_observed(options),
+            transform=",".join(options["transform"]) or None,
+            **{name: options[name] for name in settings},
+        )
     result = shared.deliver(result, options)
     if options["fail_on_reject"]:
         if result["pvalue"].isnull().all():

@@ -19,7 +19,7 @@ import xarray as xr
 from dask.utils import funcname
 from numpy.typing import DTypeLike
 
-from xsimval.core.chunks import bounded_chunks, slabs
+from xsimval.core.chunks import bounded_chunks, merge_width, slabs
 from xsimval.core.errors import InputError
 
 Merge = Callable[..., np.ndarray]
@@ -165,6 +165,7 @@ def _lazily(task: _Task, arrays: list[Any]) -> list[da.Array]:
                 *(result, _unchanged, merge),
                 axis=len(leading) - 1,
                 keepdims=True,
+                split_every=merge_width(math.prod(result.chunksize) * output.dtype.itemsize),
                 dtype=output.dtype,
                 meta=meta,
                 name=f"merge-{name}",

@@ -14,6 +14,7 @@ Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 _SLAB_VALUES = 2**18
 _CELLS_PER_CACHE_LINE = 16
 _FEWEST_SLAB_RUNS = 8
+_WIDEST_MERGE = 16
 
 
 def _split(chunks: Chunks, most: int) -> Chunks:
@@ -37,6 +38,12 @@ def bounded_chunks(chunks: Sequence[Chunks], item_bytes: int) -> list[Chunks]:
         rest = math.prod(max(c) for other, c in enumerate(bounded) if other != axis)
         bounded[axis] = _split(bounded[axis], max(1, most // max(1, rest)))
     return bounded
+
+
+def merge_width(block_bytes: int) -> int:
+    """How many blocks one task merges: many if they are small, and two if they are large."""
+    fitting = parse_bytes(dask.config.get("array.chunk-size")) // max(1, block_bytes)
+    return min(max(2, fitting), _WIDEST_MERGE)
 
 
 def slabs(cells: int, runs: int, values: int) -> Iterator[tuple[slice, list[slice]]]:

@@ -1,6 +1,7 @@
 """Labelled aspect statistics of history and the runs, and the verdict drawn from them."""
 
 from collections.abc import Collection
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -32,7 +33,9 @@ def _count_present(runs: np.ndarray) -> np.ndarray:
 
 def covered(ensemble: xr.DataArray) -> xr.DataArray:
     """The steps at which at least half of the runs have data. All, if no run has any."""
-    outputs = {"n": Output(("time",), np.int32, np.sum)}
+    # There is a count for each value of a run, so a wide type would take more room than the run.
+    narrow = np.min_scalar_type(2 * ensemble.sizes["run"])
+    outputs = {"n": Output(("time",), narrow, partial(np.sum, dtype=narrow))}
     counts = map_runs(_count_present, [Input(ensemble)], outputs)["n"].reset_coords(drop=True)
     return 2 * counts >= counts.max("time")
 

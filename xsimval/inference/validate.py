@@ -1,5 +1,6 @@
 """Could history be one more run of the model? If not, how does it differ?"""
 
+import os
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -26,6 +27,7 @@ from xsimval.inference.candidates import (
 from xsimval.inference.compare import compare_observed
 from xsimval.inference.discovery import false_discovery, map_pvalues
 from xsimval.inference.rank import NULL_HYPOTHESIS
+from xsimval.io.resume import Region, by_region
 from xsimval.kernels.aspects import leftovers
 from xsimval.kernels.verdict import FEWEST_RUNS
 from xsimval.measures.gsl import gsl_div
@@ -89,26 +91,40 @@ def _evidence(model: Candidate) -> dict[str, xr.DataArray]:
     }
 
 
-def _validate_one(
-    model: Candidate, alpha: float, omit: set[str], map_dims: Sequence[str] | None, measures: bool
-) -> xr.Dataset:
+def _validate_one(model: Candidate, alpha: float, omit: set[str], measures: bool) -> xr.Dataset:
     result = judge(model.summary, alpha, omit)
-    cells = [str(d) for d in result["pvalue"].dims]
-    if map_dims is not None and not set(map_dims) <= set(cells):
-        raise InputError(f"map_dims must be a list of some of the dimensions {cells}.")
-    if dims := list(cells if map_dims is None else map_dims):
-        found = false_discovery(map_pvalues(result, dims), dim=dims, alpha=alpha)
-        result = result.assign(found.data_vars)
     flags = map_cells(
         leftovers,
         [Input(as_digits(model.history, True).reset_coords(drop=True), ("digit", "time"))],
         dict.fromkeys(_LEFTOVERS, Output((), bool)),
         periods=_seasons(model.history),
     )
-    result = result.drop_vars("surprise").assign(flags.data_vars)
+    result = result.assign(flags.data_vars)
     if measures:
         result = result.assign(_paper_measures(model.runs, model.history))
-    return result if cells else result.assign(_evidence(model))
+    return (
+        result if result["pvalue"].dims else result.drop_vars("surprise").assign(_evidence(model))
+    )
+
+
+def _validate_several(
+    models: Mapping[Hashable, Candidate], alpha: float, omit: set[str], measures: bool
+) -> xr.Dataset:
+    result = along_models({n: _validate_one(m, alpha, omit, measures) for n, m in models.items()})
+    for name in {"history", *_LEFTOVERS} & set(result.data_vars):
+        result[name] = result[name].isel(model=0, drop=True)
+    order = ranking.ranking(models, ranking.LIKELIHOOD, omit).drop_vars("status")
+    return result.assign(order.data_vars).assign(consistent=result["pvalue"] > alpha)
+
+
+def _with_discoveries(result: xr.Dataset, dims: Sequence[str], alpha: float) -> xr.Dataset:
+    """The one step in which cells depend on each other, so it follows any work by region."""
+    if dims:
+        found = false_discovery(map_pvalues(result, dims), dim=dims, alpha=alpha)
+        result = result.assign(found.transpose(*result["pvalue"].dims).data_vars)
+    return (
+        result.drop_vars(["surprise", "run"], errors="ignore") if "surprise" in result else result
+    )
 
 
 def validate(
@@ -122,6 +138,7 @@ def validate(
     ignore_units: bool = False,
     map_dims: Sequence[str] | None = None,
     measures: bool = True,
+    checkpoint: str | os.PathLike[str] | None = None,
     run_dim: Hashable | None = None,
     time_dim: Hashable | None = None,
 ) -> xr.Dataset:
@@ -147,6 +164,9 @@ def validate(
         The dimensions over which false discoveries are controlled; by default all that remain.
     measures : bool
         Also give the published measures. They take no part in the verdict.
+    checkpoint : path, optional
+        For a lazy map: compute it now, region by region, and keep each region in this Zarr store.
+        The same call made again skips the regions that are there.
     run_dim, time_dim : str, optional
         Needed only where the dimensions have unusual names.
 
@@ -169,12 +189,6 @@ def validate(
     alignment |= {"run_dim": run_dim, "time_dim": time_dim}
     if is_several(ensemble):
         models = candidates(ensemble, observed, transform, **alignment)
-        each = {n: _validate_one(m, alpha, omit, map_dims, measures) for n, m in models.items()}
-        result = along_models(each)
-        for name in {"history", *_LEFTOVERS} & set(result.data_vars):
-            result[name] = result[name].isel(model=0, drop=True)
-        order = ranking.ranking(models, ranking.LIKELIHOOD, omit).drop_vars("status")
-        result = result.assign(order.data_vars).assign(consistent=result["pvalue"] > alpha)
     else:
         models = {"": one_candidate(ensemble, observed, transform, **alignment)}
         if (size := models[""].runs.sizes["run"]) < FEWEST_RUNS:
@@ -182,13 +196,35 @@ def validate(
                 f"A verdict needs at least {FEWEST_RUNS} runs, and the ensemble has {size}. Add "
                 "runs, or name their dimension with run_dim=. gsl_div and ar_test take one run."
             )
-        result = _validate_one(models[""], alpha, omit, map_dims, measures)
+    runs, history, summary = next(iter(models.values()))
+    cells = [str(d) for d in summary["steps"].dims if d != "run"]
+    if map_dims is not None and not set(map_dims) <= set(cells):
+        raise InputError(f"map_dims must be a list of some of the dimensions {cells}.")
+
+    def cellwise(region: Region) -> xr.Dataset:
+        cut = {
+            name: Candidate._make(x.isel(region, missing_dims="ignore") for x in model)
+            for name, model in models.items()
+        }
+        if is_several(ensemble):
+            return _validate_several(cut, alpha, omit, measures)
+        return _validate_one(cut[""], alpha, omit, measures)
+
+    if checkpoint is None:
+        result = cellwise({})
+    elif not (cells and runs.chunks):
+        raise InputError("A checkpoint is for maps that are read lazily. Leave it out.")
+    else:
+        # Regions follow the chunks of the runs, which then serve one region each.
+        chunks = {d: runs.chunksizes[d] for d in cells if d in runs.dims}
+        job = (ensemble, observed, transform, alignment, alpha, measures)
+        result = by_region(cellwise, chunks, checkpoint, job)
+    result = _with_discoveries(result, cells if map_dims is None else list(map_dims), alpha)
 
     for name, advice in _LEFTOVERS.items():
         # A lazy result cannot know yet; its report says the same.
         if not result[name].chunks and result[name].mean() > 0.5:
             warnings.warn(f"History {advice} as a transform.", XsimvalWarning, stacklevel=2)
-    runs, history, _ = next(iter(models.values()))
     first, last = (str(t)[:10] for t in history["time"].values[[0, -1]])
     return finish(
         with_steps(result.drop_attrs(deep=False), *(s for m in models.values() for s in m.steps)),

@@ -1,0 +1,71 @@
+"""Compute a map region by region, and keep each region, so that a killed job can resume."""
+
+import itertools
+import os
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.tokenize import tokenize
+
+from xsimval import __version__
+from xsimval.core.errors import InputError
+from xsimval.io.write import check_target, write_result
+
+Region = dict[Hashable, slice]
+
+_JOB = "xsimval_job"
+
+
+def regions(chunks: Mapping[Hashable, Sequence[int]]) -> list[Region]:
+    """Every block of the grid that `chunks` describes."""
+    edges = [itertools.pairwise([0, *itertools.accumulate(sizes)]) for sizes in chunks.values()]
+    return [
+        {dim: slice(*ends) for dim, ends in zip(chunks, block, strict=True)}
+        for block in itertools.product(*edges)
+    ]
+
+
+def _claim(path: str | os.PathLike[str], job: str) -> Path:
+    """The store at `path`: a new one, or one that the same `job` began."""
+    store = check_target(path)
+    if store.suffix != ".zarr":
+        raise InputError(f"A checkpoint is a Zarr store. End its name in .zarr, unlike {path}.")
+    if not store.exists():
+        write_result(store, xr.Dataset(attrs={_JOB: job}))
+    if store.is_file() or xr.open_zarr(store, consolidated=False).attrs.get(_JOB) != job:
+        raise InputError(
+            f"{path} was not made from these inputs, chunks and settings by xsimval "
+            f"{__version__}. Name another checkpoint, or delete this one to start again."
+        )
+    return store
+
+
+def by_region(
+    build: Callable[[Region], xr.Dataset],
+    chunks: Mapping[Hashable, Sequence[int]],
+    path: str | os.PathLike[str],
+    job: Any,
+) -> xr.Dataset:
+    """Compute the lazy ``build({})`` as ``build(region)`` for each block of `chunks`.
+
+    Each region becomes a group of the Zarr store at `path`. It is written under another name and
+    then renamed, so a region that is there is whole. `job` is all that decides the result.
+    """
+    whole = build({})
+    store = _claim(path, tokenize(job, dict(chunks), __version__))
+    values = {name: np.empty(v.shape, v.dtype) for name, v in whole.data_vars.items()}
+    for number, region in enumerate(regions(chunks)):
+        group = store / f"region-{number}.zarr"
+        if group.exists():
+            part = xr.open_zarr(group, chunks=None, consolidated=False, decode_timedelta=False)
+        else:
+            part = build(region)
+            part = part.drop_vars(list(part.coords)).drop_attrs().drop_encoding().compute()
+            write_result(group, part)
+        for name, array in values.items():
+            dims = whole[name].dims
+            array[tuple(region.get(dim, slice(None)) for dim in dims)] = part[name].transpose(*dims)
+    return whole.copy(data=values)
