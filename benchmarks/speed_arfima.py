@@ -13,7 +13,8 @@ from timing import best_time
 
 import xsimval as xv
 
-R = """library(fracdiff); a <- commandArgs(TRUE); x <- as.matrix(read.table(a[1])); k <- as.integer(a[2])
+R = """library(fracdiff)
+a <- commandArgs(TRUE); x <- as.matrix(read.table(a[1])); k <- as.integer(a[2])
 once <- function() system.time(for (i in 1:nrow(x)) fracdiff(x[i, ], nar = k, nma = k))[[1]]
 cat(min(replicate(3, once())) / nrow(x))"""
 

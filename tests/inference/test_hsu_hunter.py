@@ -18,6 +18,7 @@ def test_sst_differences(data):
     np.testing.assert_allclose(found, [3.589186, 0.038584, 3.378886], atol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:The AR fit")
 def test_coefficients_match_statsmodels_and_the_grid_matches_the_test():
     a, b = xv.models.arma([0.5, -0.3], runs=2, length=150, seed=0)
     model, history = (

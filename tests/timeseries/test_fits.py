@@ -10,7 +10,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.arima_process import arma_acovf
 
 import xsimval as xv
-from xsimval.kernels.arfima import fractional_loss, new_problem
+from xsimval.kernels.arfima import fractional_losses, new_problem
 from xsimval.kernels.arfima_search import loss
 
 
@@ -40,7 +40,29 @@ def test_the_likelihood_equals_a_dense_one(d, phi, theta):
     found = loss(np.r_[d, phi, theta], new_problem(z, len(phi), len(theta)), True)[0]
     assert found == pytest.approx(wanted, abs=1e-8)
     if not phi + theta:
-        assert fractional_loss(d, z)[0] == pytest.approx(wanted, abs=1e-8)
+        assert fractional_losses([0.1, d], z)[1][0] == pytest.approx(wanted, abs=1e-8)
+
+
+@given(st.floats(-0.95, 0.48), lags, lags)
+def test_the_whittle_loss_equals_its_definition(d, phi, theta):
+    z = np.random.default_rng(0).normal(size=71)
+    problem, waves = new_problem(z, len(phi), len(theta)), 2 * np.pi * np.arange(1, 36) / 71
+    gain = np.abs(signal.freqz(np.r_[1, theta], np.r_[1, -np.array(phi)], waves)[1]) ** 2
+    for near in (d, d + 9e-7, d + 0.01):
+        shape = gain * (2 * np.sin(waves / 2)) ** (-2 * near)
+        variance = np.mean(np.abs(np.fft.rfft(z)[1:]) ** 2 / 71 / shape)
+        wanted = 35.5 * (np.log(variance) + np.log(shape).mean())
+        found = loss(np.r_[near, phi, theta], problem, False)[0]
+        assert found == pytest.approx(wanted, abs=1e-10)
+
+
+@pytest.mark.parametrize(("d", "n"), [(-0.74, 1000), (0, 5000), (0.45, 1000)])
+def test_a_fit_reports_the_likelihood_at_its_estimate(d, n):
+    x = xv.models.arfima(d, runs=1, length=n, seed=0)[0]
+    fit = xv.fit_arfima(x)
+    value, variance = fractional_losses([fit.d.item()], (x - x.mean()).values)[0]
+    assert fit.sigma2.item() == pytest.approx(variance, rel=1e-7)
+    assert fit.loglik.item() == pytest.approx(-value - n / 2 * np.log(2 * np.pi * np.e), abs=1e-5)
 
 
 def test_nile_and_sp500(data):

@@ -1,6 +1,7 @@
 """Fit ARFIMA models to single series."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache, partial
 
 import numpy as np
@@ -14,6 +15,8 @@ from xsimval.kernels.status import Status
 # An edge beats an interior mode only if a likelihood-ratio test at 5% would say so.
 _EDGE_HANDICAP = 1.92
 _EDGE = 0.999
+# Transforms are quicker together, until they outgrow the processor's cache.
+_LONGEST_BATCHED = 4096
 
 
 def fewest_steps(p: int, q: int) -> int:
@@ -30,7 +33,8 @@ def _waves(n: int, lags: int) -> tuple[np.ndarray, np.ndarray]:
 def new_problem(z: np.ndarray, p: int, q: int, fractional: bool = True) -> Problem:
     """What the losses need to know of a centred series."""
     power = np.abs(fft.rfft(z)[1 : (z.size + 1) // 2]) ** 2 / z.size
-    return Problem(z, power, *_waves(z.size, max(p, q)), p, fractional)
+    scratch = power.copy(), np.zeros(1)
+    return Problem(z, power, *_waves(z.size, max(p, q)), *scratch, p, fractional)
 
 
 @kernel
@@ -51,14 +55,17 @@ def _filters(d: float, z: np.ndarray, out: np.ndarray, weights: np.ndarray) -> f
     return logs + np.log(product)
 
 
-def fractional_loss(d: float, z: np.ndarray) -> tuple[float, float]:
-    """The exact (0, d, 0) loss and shock variance. The innovations are one convolution."""
-    n = z.size
-    pair, weights = np.zeros((2, fft.next_fast_len(2 * n - 1, real=True))), np.empty(n)
-    log_determinant = _filters(d, z, pair, weights)
-    spectra = fft.rfft(pair)
-    variance = fft.irfft(spectra[0] * spectra[1], pair.shape[1])[:n] ** 2 @ weights / n
-    return (n * np.log(variance) + log_determinant) / 2, variance
+def fractional_losses(ds: Sequence[float], z: np.ndarray) -> list[tuple[float, float]]:
+    """The exact (0, d, 0) loss and shock variance at each d, by one convolution each."""
+    n, size = z.size, fft.next_fast_len(2 * z.size - 1, real=True)
+    if len(ds) > 1 and n > _LONGEST_BATCHED:
+        return [fractional_losses([d], z)[0] for d in ds]
+    pairs, weights = np.zeros((len(ds), 2, size)), np.empty((len(ds), n))
+    log_determinants = [_filters(d, z, pairs[i], weights[i]) for i, d in enumerate(ds)]
+    spectra = fft.rfft(pairs)
+    innovations = fft.irfft(spectra[:, 0] * spectra[:, 1], size)[:, :n]
+    variances = np.einsum("dt,dt,dt->d", innovations, innovations, weights) / n
+    return list(zip((n * np.log(variances) + log_determinants) / 2, variances, strict=True))
 
 
 def _fitted(
@@ -74,19 +81,26 @@ def _polish_fractional(d: float, z: np.ndarray) -> Fitted:
     """Newton's method on the exact loss, from Whittle's estimate."""
     low, high, h = D_MIDDLE - D_REACH, D_MIDDLE + D_REACH, 2e-4
     for _ in range(60):
-        below, at, above = (fractional_loss(d + offset, z) for offset in (-h, 0, h))
+        below, at, above = fractional_losses([d - h, d, d + h], z)
         slope, curvature = (above[0] - below[0]) / (2 * h), (above[0] + below[0] - 2 * at[0]) / h**2
-        step = np.clip(-slope / curvature if curvature > 0 else -np.sign(slope), -0.2, 0.2)
-        new = float(np.clip(d + step, low, high))
+        step = min(max(-slope / curvature if curvature > 0 else -np.sign(slope), -0.2), 0.2)
+        new = min(max(d + step, low), high)
         if new == d and d in (low, high):
             return _fitted(np.array([d]), np.array([np.nan]), at, z.size, Status.BOUNDARY)
         if abs(step) < min(1e-3, (high - d) / 100):
             errors = np.array([curvature**-0.5])
-            return _fitted(np.array([new]), errors, fractional_loss(new, z), z.size, Status.OK)
+            # So short a step stays on the parabola through the three points.
+            u = (new - d) / h
+            value, variance = (
+                b + u * (c - a) / 2 + u * u * (a + c - 2 * b) / 2
+                for a, b, c in zip(below, at, above, strict=True)
+            )
+            return _fitted(np.array([new]), errors, (value, variance), z.size, Status.OK)
         d = new
     return _fitted(np.array([d]), np.array([np.nan]), at, z.size, Status.NOT_CONVERGED)
 
 
+@lru_cache
 def _starts(p: int, q: int) -> list[np.ndarray]:
     """Angles of: no memory; an AR root that stands in for d; and two near-cancelling pairs."""
     plans = (
@@ -103,7 +117,7 @@ def fit_series(z: np.ndarray, *, p: int, q: int, exact: bool, fractional: bool =
     """Fit one standardised series. Without `fractional`, d is 0."""
     problem, first = new_problem(z, p, q, fractional), 0 if fractional else 1
     modes = []
-    for angles in _starts(p, q):
+    for angles in map(np.copy, _starts(p, q)):
         inverse = np.eye(1 + p + q) / z.size
         modes.append((*descend(angles, inverse, problem, False), angles, inverse))
     if exact and fractional and p + q == 0:

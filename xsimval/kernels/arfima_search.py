@@ -24,6 +24,8 @@ class Problem(NamedTuple):
     power: np.ndarray
     log_gain: np.ndarray  # of one difference, at each frequency
     cosines: np.ndarray  # (lag, frequency)
+    filtered: np.ndarray  # scratch: the power after differencing `filtered_by[0]` times
+    filtered_by: np.ndarray
     p: int
     fractional: bool
 
@@ -51,13 +53,20 @@ def loss(parameters: np.ndarray, problem: Problem, exact: bool) -> tuple[float, 
         squares, log_determinant = schur(acov, problem.x.copy(), np.empty(0))
         return (n * np.log(squares / n) + log_determinant) / 2, squares / n
     ar, ma = _squared_gain(phi, -1.0, problem.cosines), _squared_gain(theta, 1.0, problem.cosines)
+    filtered, log_gain, shift = problem.filtered, problem.log_gain, d - problem.filtered_by[0]
+    if not abs(shift) < 1e-6:  # within that, two Taylor terms replace the exponentials
+        for i in range(ar.size):
+            filtered[i] = problem.power[i] * np.exp(d * log_gain[i])
+        problem.filtered_by[0], shift = d, 0.0
     total, logs, product = 0.0, 0.0, 1.0
     for i in range(ar.size):
-        ratio = ar[i] / ma[i]
-        total += problem.power[i] * ratio * np.exp(d * problem.log_gain[i])
-        logs += d * problem.log_gain[i]
-        product *= ratio
-        if i % 8 == 7:  # a logarithm for every eight frequencies is enough
+        ar[i] /= ma[i]
+        tilt = shift * log_gain[i]
+        total += filtered[i] * ar[i] * (1 + tilt * (1 + tilt / 2))
+        logs += d * log_gain[i]
+    for i in range(ar.size):
+        product *= ar[i]
+        if not 1e-100 < product < 1e100:
             logs, product = logs + np.log(product), 1.0
     variance = total / ar.size
     return n / 2 * (np.log(variance) - (logs + np.log(product)) / ar.size), variance
