@@ -28,6 +28,8 @@ def _plain_digits(text: pd.Series, decimal: str | None) -> pd.Series:
     text = text.str.replace("−", "-").str.replace(
         "(?<=\\d)[ '\xa0\u202f](?=\\d{3})", "", regex=True
     )
+    text = text.str.normalize("NFKC").str.replace(r"^\(([\d.,]+)\)$", r"-\1", regex=True)
+    text = text.str.replace(r"^([\d.,]+)-$", r"-\1", regex=True)
     if decimal is None:
         commas = text[text.str.contains(",") & text.map(is_number)]
         if len(commas) and commas.str.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}").all():
@@ -69,10 +71,10 @@ def _is_float(text: str) -> bool:
 
 
 def stray_text(column: pd.Series) -> str | None:
-    """The first cell that is no number, in a text column that is mostly numbers."""
+    """The first cell that is no number, in a text column that also holds numbers."""
     cells = column.dropna().astype(str)
     numeric = cells.map(is_number).astype(bool)
-    return next(iter(cells[~numeric]), cells.iloc[0]) if numeric.mean() >= 0.5 else None
+    return next(iter(cells[~numeric]), cells.iloc[0]) if numeric.any() else None
 
 
 def check_sentinels(values: np.ndarray, name: str) -> None:

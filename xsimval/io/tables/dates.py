@@ -83,7 +83,7 @@ def _dates(stamps: list[Stamp]) -> np.ndarray:
 
 
 def _parts(frame: pd.DataFrame, roles: list[str]) -> list[Stamp]:
-    stamps = []
+    stamps: list[Stamp] = []
     for row in frame.itertuples(index=False):
         try:
             part = {
@@ -108,6 +108,11 @@ def read_times(frame: pd.DataFrame, roles: list[str], order: str | None) -> tupl
         times = values.dt.tz_localize(None).to_numpy()
     elif values.dtype.kind == "f":
         times = values.to_numpy()
+        if str(values.name).lower() == "date" and 10_000 <= times.min() <= times.max() < 80_000:
+            raise InputError(
+                f"{times[0]:g} in column {values.name!r} looks like a spreadsheet's day number. "
+                "Format the column as dates, or rename it to step."
+            )
         times = times.astype(np.int64) if (times % 1 == 0).all() else times
     else:
         texts = values.astype(str).tolist()

@@ -117,10 +117,10 @@ def to_frame(rows: Rows) -> pd.DataFrame:
         return frame.iloc[1:] if any(c and is_absent(c) for c in body[0]) else frame
     upper = rows[top - 1] if top > 0 else []
     repeated = len(set(filter(None, names))) < len(list(filter(None, names)))
-    if len(upper) == len(names) > 2 and upper[1] and names[0].lower() != "[run number]":
-        if key(upper[0]) in TIME_NAMES | {"", "model"} or repeated:
-            models = pd.Series(upper[1:]).replace("", None).ffill()
-            first = next((n for n in (names[0], upper[0]) if key(n) in TIME_NAMES), "time")
-            names = [first, *zip(models, names[1:], strict=True)]
-            frame = frame.iloc[1:] if not any(body[0][1:]) and not _is_value(body[0][0]) else frame
+    stacked = len(upper) == len(names) > 2 and upper[1] and names[0].lower() != "[run number]"
+    if stacked and (key(upper[0]) in TIME_NAMES | {"", "model"} or repeated):
+        models = pd.Series(upper[1:]).replace("", None).ffill()
+        first = next((n for n in (names[0], upper[0]) if key(n) in TIME_NAMES), "time")
+        names = [first, *zip(models, names[1:], strict=True)]
+        frame = frame.iloc[1:] if not any(body[0][1:]) and not _is_value(body[0][0]) else frame
     return frame.set_axis(pd.Index(names, tupleize_cols=False), axis=1)

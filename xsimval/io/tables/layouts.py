@@ -10,7 +10,8 @@ from xsimval.core.errors import InputError
 from xsimval.io.tables.dates import MONTHS, is_date
 from xsimval.io.tables.header import is_year, key
 
-_RUN_WORDS = RUN_NAMES | {"iteration", "sim", "trial", "r", "m", "mc"}
+EVERY_COLUMN = "columns"
+_RUN_WORDS = RUN_NAMES | {"iteration", "sim", "trial", "r", "mc", ""}
 _PARTS = {"yr": "year", "mon": "month", "mo": "month", "qtr": "quarter"}
 
 
@@ -53,7 +54,7 @@ def is_dated(cells: pd.Series) -> bool:
 
 def run_column(frame: pd.DataFrame, given: Any) -> Any:
     """The column that tells the run, or None."""
-    if given is not None:
+    if given not in (None, EVERY_COLUMN):
         return find_column(frame, given)
     found = [c for c in frame if key(c) in RUN_NAMES | {"iteration", "sim", "trial"}]
     found = [c for c in found if frame[c].dtype.kind != "f" or not (frame[c] % 1 > 0).any()]
@@ -94,10 +95,10 @@ def to_long(frame: pd.DataFrame, run_dim: Any, time_dim: Any, wanted: list[Any])
         }
         return _melt(frame, others, labels)
     times = list(time_columns(frame, time_dim).values())
-    if run_column(frame, run_dim) is not None:
+    if run_dim != EVERY_COLUMN and run_column(frame, run_dim) is not None:
         return frame
     data = [c for c in columns if c not in times and frame[c].dtype.kind == "f"]
-    runs = [c for c in data if _is_run_label(c)]
+    runs = [c for c in data if run_dim == EVERY_COLUMN or _is_run_label(c)]
     if len(runs) > 1 and not any(key(v) in map(key, data) for v in wanted):
         if len(runs) < len(data):
             raise InputError(
@@ -110,4 +111,4 @@ def to_long(frame: pd.DataFrame, run_dim: Any, time_dim: Any, wanted: list[Any])
 
 def _is_run_label(name: str) -> bool:
     found = re.fullmatch(r"([a-z_]*?)_?\d+((?:[ipf]\d+)*)", key(name))
-    return found is not None and found[1] in (_RUN_WORDS - {"m"}) | {""}
+    return found is not None and found[1] in _RUN_WORDS

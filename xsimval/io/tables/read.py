@@ -132,7 +132,7 @@ def read_table(
         if undated.all():
             raise InputError("Every time is missing. Fill in or remove the time column.")
         if undated.any():
-            notices.append(f"Dropped {undated.sum()} row(s) whose time is missing (NaT).")
+            notices.append(f"Dropped {undated.sum()} run step(s) whose time is missing (NaT).")
         selected = [column for column in selected if column in frame]
         run = run_column(frame, run_dim)
         dataset = to_dataset(frame[~undated], time, run, wanted, selected, date_order)

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xsimval.core.errors import InputError
+from xsimval.io.selection import listing
 from xsimval.io.tables.cells import stray_text
 from xsimval.io.tables.dates import read_times
 from xsimval.io.tables.header import key
@@ -77,7 +78,7 @@ def _series_columns(frame: pd.DataFrame, columns: list[Any], wanted: list[Any]) 
                 "Correct it, declare it with --missing, or choose others with --variable."
             )
     chosen = [c for c in chosen if frame[c].dtype.kind == "f"]
-    if not chosen:
+    if not frame[chosen].notna().to_numpy().any():
         raise InputError("It has no column of numbers beside runs and times, so no series.")
     return chosen
 
@@ -124,7 +125,6 @@ def to_dataset(
     columns = [c for c in columns if key(c) not in _BOOKKEEPING or c in wanted]
     asked = {key(name) for name in wanted}
     parameters = _parameters(frame, [c for c in columns if key(c) not in asked], runs)
-    parameters = [c for c in parameters if run is not None or frame[c].dtype.kind != "f"]
     pooled = [c for c in selected if frame[c].nunique() > 1]
     settings = _settings(frame, [c for c in parameters if c not in pooled], models)
     names = _series_columns(frame, [c for c in columns if c not in parameters], wanted)
@@ -148,8 +148,8 @@ def to_dataset(
             raise InputError(
                 f"There are duplicate times: {when} appears more than once in a run. "
                 + (
-                    f"The rows differ in {apart[0]} ({', '.join(frame[apart[0]].astype(str).unique()[:8])}"
-                    f"); choose with --select '{apart[0]}={row[apart[0]]}'."
+                    f"The rows differ in {apart[0]} ({listing(frame[apart[0]].unique())})"
+                    f"; choose with --select '{apart[0]}={row[apart[0]]}'."
                     if apart
                     else "Remove the repeats, choose rows with --select, or set --run-dim."
                 )
@@ -159,7 +159,7 @@ def to_dataset(
         values = np.full(math.prod(shape), np.nan)
         values[flat] = frame[name].to_numpy()
         dataset[name] = (tuple(sizes), values.reshape(shape))
-    unit = next((frame[c].dropna().unique() for c in frame if key(c) == "unit"), [])
+    unit: Any = next((frame[c].dropna().unique() for c in frame if key(c) == "unit"), [])
     if len(unit) > 1:
         raise InputError(f"The rows have different units ({list(unit)}). Choose with --select.")
     if len(unit) and len(names) == 1:
