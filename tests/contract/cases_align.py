@@ -4,7 +4,8 @@ from xsimval.core.chunks import regular_chunks
 
 
 def difference(ensemble, observed):
-    ensemble, observed = xv.align(ensemble, observed[{"lat": [2, 1, 0]}], period="1905:", burn_in=2)
+    reversed_cells = observed.isel(lat=slice(None, None, -1), missing_dims="ignore")
+    ensemble, observed = xv.align(ensemble, reversed_cells, period="1905:", burn_in=2)
     return regular_chunks(ensemble - observed)
 
 

@@ -50,7 +50,7 @@ def assert_same(name, actual, wanted):
     )
 
 
-def lazily(name):
+def lazily(name, cells=slice(None)):
     def refuse(*args, **kwargs):
         raise AssertionError("the call computed")
 
@@ -58,8 +58,8 @@ def lazily(name):
     with dask.config.set(scheduler=refuse):
         return call(
             name,
-            ensemble.chunk(run=(5, 12, 7), time=(30, 50), lat=(1, 2)),
-            observed.chunk(time=(41, 39), lat=(2, 1)),
+            ensemble.chunk(run=(5, 12, 7), time=(30, 50), lat=(1, 2)).isel(lat=cells),
+            observed.chunk(time=(41, 39), lat=(2, 1)).isel(lat=cells),
         )
 
 
@@ -75,6 +75,12 @@ def test_lazy_with_uneven_chunks_equals_in_memory(name, tmp_path):
     assert not dask.is_dask_collection(expected(name))
     result.to_zarr(tmp_path / "result.zarr", zarr_format=2)
     assert_same(name, xr.load_dataset(tmp_path / "result.zarr", engine="zarr"), expected(name))
+
+
+@every_case
+def test_lazy_for_a_single_series(name):
+    if name != "false_discovery":  # one cell is no map
+        assert dask.is_dask_collection(lazily(name, 0))
 
 
 @every_case

@@ -86,3 +86,9 @@ def test_robustness_counts_swapped_pairs(models, history):
     ]
     swapped = round((1 - stats.kendalltau(reference, coarse).statistic) * 3 / 2)
     assert result.changes.values[[0, 1], [0, 1]].tolist() == [swapped, 0]
+
+
+def test_a_model_with_few_steps_does_not_cut_the_others(models, history):
+    runs = models["AR(0.6)"]
+    result = xv.rank_models(models | {"brief": runs.where(runs.time > 300)}, history)
+    np.testing.assert_allclose(result.score, [*xv.rank_models(models, history).score, np.nan])

@@ -32,12 +32,12 @@ def _count_present(runs: np.ndarray) -> np.ndarray:
 
 
 def covered(ensemble: xr.DataArray) -> xr.DataArray:
-    """The steps at which at least half of the runs have data. All, if no run has any."""
+    """The steps at which at least half of the runs have data."""
     # There is a count for each value of a run, so a wide type would take more room than the run.
     narrow = np.min_scalar_type(2 * ensemble.sizes["run"])
     outputs = {"n": Output(("time",), narrow, partial(np.sum, dtype=narrow))}
     counts = map_runs(_count_present, [Input(ensemble)], outputs)["n"].reset_coords(drop=True)
-    return 2 * counts >= counts.max("time")
+    return (2 * counts >= counts.max("time")) & (counts > 0)
 
 
 def _labels(x: xr.DataArray) -> dict[str, tuple[str, list[str]]]:

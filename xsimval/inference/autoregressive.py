@@ -141,7 +141,7 @@ def ar_test(
         _test, inputs, outputs, dims=lags, most=most, choose=order is None, alpha=alpha
     )
     result["case"].attrs = {"flag_values": [1, 2, 3, 4], "flag_meanings": _CASES}
-    if not result["g"].chunks and (result["residual_pvalue"] < 0.01).mean() > 0.5:
+    if result["g"].chunks is None and (result["residual_pvalue"] < 0.01).mean() > 0.5:
         message = "The AR fit leaves history's residuals correlated. Try a higher order."
         warnings.warn(message, XsimvalWarning, stacklevel=2)
     null = "Both sides have the same AR coefficients and the same noise variance."

@@ -1,21 +1,24 @@
 """Bring one or several models and history to the same steps, cells and transforms."""
 
-import operator
 from collections.abc import Hashable, Mapping, Sequence
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from xsimval.core.pairs import as_models, as_pair
-from xsimval.core.results import steps
+from xsimval.core.results import steps, with_steps
 from xsimval.inference.aspects import covered, summarize_pair
 from xsimval.prepare.align import align
 from xsimval.prepare.transforms import emptied_aspects
 from xsimval.prepare.transforms import transform as apply_transforms
 
 Transforms = str | Sequence[str] | None
+
+_SHARED_STEPS = (
+    "Models are compared where all have data; one whose data fill under half as many of those "
+    "steps as the fullest counts as having none."
+)
 
 
 class Candidate(NamedTuple):
@@ -49,8 +52,8 @@ def _transformed(
     return apply_transforms(runs, history, transform) if transform else (runs, history)
 
 
-def _masked(history: xr.DataArray, keep: xr.DataArray) -> xr.DataArray:
-    return history.where(keep).assign_attrs(history.attrs)
+def _masked(x: xr.DataArray, keep: xr.DataArray) -> xr.DataArray:
+    return x.where(keep).assign_attrs(x.attrs)
 
 
 def one_candidate(
@@ -80,10 +83,13 @@ def candidates(
             for name, (runs, _) in pairs.items():
                 pairs[name] = as_pair(*align(runs, shared, ignore_units=True))
                 shared = pairs[name][1]
-    masks = [covered(runs).variable for runs, _ in pairs.values()]
-    keep = xr.DataArray(reduce(operator.and_, masks))
+    masks = xr.Variable.concat([covered(runs).variable for runs, _ in pairs.values()], "model")
+    lengths = (masks & next(iter(pairs.values()))[1].variable.notnull()).sum("time")
+    long_enough = 2 * lengths >= lengths.max("model")
+    keep = xr.DataArray((masks | ~long_enough).all("model"))
     result = {}
-    for name, (runs, history) in pairs.items():
+    for i, (name, (runs, history)) in enumerate(pairs.items()):
+        runs = with_steps(_masked(runs, xr.DataArray(long_enough.isel(model=i))), _SHARED_STEPS)
         runs, history = _transformed(runs, _masked(history, keep), transform)
         result[name] = Candidate(runs, history, summarize_pair(runs, history, history))
     return result

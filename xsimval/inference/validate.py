@@ -223,7 +223,7 @@ def validate(
 
     for name, advice in _LEFTOVERS.items():
         # A lazy result cannot know yet; its report says the same.
-        if not result[name].chunks and result[name].mean() > 0.5:
+        if result[name].chunks is None and result[name].mean() > 0.5:
             warnings.warn(f"History {advice} as a transform.", XsimvalWarning, stacklevel=2)
     first, last = (str(t)[:10] for t in history["time"].values[[0, -1]])
     return finish(

@@ -65,7 +65,7 @@ def bounds_input(bounds: Bounds, joint: bool, *series: xr.DataArray) -> Input:
                 b if isinstance(b, xr.DataArray) else xr.DataArray(float(b)) for b in bounds
             )
             valid = (
-                low.chunks or high.chunks or bool(((low < high) & np.isfinite(high - low)).all())
+                (low + high).chunks is not None or bool(((low < high) & np.isfinite(high - low)).all())
             )
         except (TypeError, ValueError):
             valid = False
