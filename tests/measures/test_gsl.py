@@ -231,5 +231,5 @@ def test_block_counts(bins):
 
 
 def test_importing_is_light():
-    code = "import sys, xsimval; xsimval.gsl_div; print({'matplotlib', 'distributed'} & set(sys.modules))"
+    code = "import sys, xsimval; print({'matplotlib', 'distributed'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

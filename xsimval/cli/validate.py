@@ -59,6 +59,10 @@ def command(sources: tuple[str, ...], **options: Any) -> None:
         name: xv.open_ensemble(shared.one_or_many(each), **reading)
         for name, each in (models or {"": list(sources)}).items()
     }
+    for name, runs in ensembles.items():
+        # Dozens of small models take longer to schedule than to judge.
+        if "model" in runs.dims and runs.nbytes < 2**25 and not options["checkpoint"]:
+            ensembles[name] = runs.compute()
     settings = ("alpha", "period", "burn_in", "ignore_units", "checkpoint")
     with progress():
         result = xv.validate(

@@ -183,11 +183,10 @@ def _run(*arrays: Any, task: _Task) -> Any:
     ranks = [len(_leading(x, layout)) for x, layout in zip(padded, task.inputs, strict=True)]
     padded = [x[(None,) * (max(ranks) - rank)] for x, rank in zip(padded, ranks, strict=True)]
     lazy = any(isinstance(x, da.Array) for x in padded)
+    made: Sequence[Any] = _lazily(task, padded) if lazy else task(*padded)
     results = [
         result if any(task.has_runs) and not output.merge else result.squeeze(max(ranks) - 1)
-        for result, output in zip(
-            _lazily(task, padded) if lazy else task(*padded), task.outputs, strict=True
-        )
+        for result, output in zip(made, task.outputs, strict=True)
     ]
     return tuple(results) if len(results) > 1 else results[0]
 

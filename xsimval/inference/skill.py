@@ -116,7 +116,7 @@ def selection_skill(
     --------
     >>> import xsimval as xv
     >>> models = {p: xv.models.arma(p, runs=20, length=200, seed=1) for p in (0.0, 0.9)}
-    >>> xv.selection_skill(models, models[0.0][0]).skill.sel(criterion="synthetic_likelihood").values
+    >>> xv.selection_skill(models, models[0.0][0]).skill.values[0]
     array([1., 1.])
     """
     criteria = [criteria] if isinstance(criteria, str) else list(criteria)

@@ -216,7 +216,7 @@ def validate(
         raise InputError("A checkpoint is for maps that are read lazily. Leave it out.")
     else:
         # Regions follow the chunks of the runs, which then serve one region each.
-        chunks = {d: runs.chunksizes[d] for d in cells if d in runs.dims}
+        chunks = {d: sizes for d, sizes in runs.chunksizes.items() if d in cells}
         job = (ensemble, observed, transform, alignment, alpha, measures)
         result = by_region(cellwise, chunks, checkpoint, job)
     result = _with_discoveries(result, cells if map_dims is None else list(map_dims), alpha)
@@ -233,7 +233,7 @@ def validate(
         alpha=alpha,
         transform=transform if isinstance(transform, str | None) else ",".join(transform),
         units=history.attrs.get("units", runs.attrs.get("units")),
-        variable=None if runs.name is None else str(runs.name),
+        variable=next((str(x.name) for x in (history, runs) if x.name is not None), None),
         period=f"{first} to {last}",
         burn_in=burn_in,
         null_hypothesis=NULL_HYPOTHESIS,

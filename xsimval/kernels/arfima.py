@@ -127,7 +127,8 @@ def fit_series(z: np.ndarray, *, p: int, q: int, exact: bool, fractional: bool =
         return bool((np.abs(np.sin(angles[first:])) > _EDGE).any())
 
     if exact:
-        rough, modes, tried = sorted(modes, key=lambda m: m[0]), [], []
+        rough, modes = sorted(modes, key=lambda m: m[0]), []
+        tried: list[np.ndarray] = []
         for value, _, angles, inverse in rough:
             sines = np.sin(angles)
             if value > rough[0][0] + 4 or any(

@@ -27,7 +27,7 @@ _TERCILE = 0.4307272993  # of the standard normal distribution
 
 
 @summing_kernel
-def _dot(a: np.ndarray, b: np.ndarray, lag: int) -> float:
+def _dot(a: np.ndarray, b: np.ndarray, lag: int | np.int64) -> float:
     total, later = 0.0, b[lag:]
     for t in range(later.size):
         total += a[t] * later[t]
@@ -104,7 +104,7 @@ def _count_patterns(z: np.ndarray, known: np.ndarray, counts: np.ndarray) -> Non
         new = np.int64(z[t] > -_TERCILE) + np.int64(z[t] > _TERCILE)
         streak = streak + 1 if known[t] else 0
         counts[9 * older + 3 * old + new] += streak >= 3
-        older, old = old, new
+        older, old = old, int(new)
 
 
 @kernel
@@ -188,4 +188,5 @@ def leftovers(history: np.ndarray, *, periods: list[float]) -> tuple[np.ndarray,
             wave = np.exp(2j * np.pi * np.arange(steps - 1) / period)
             explained = 2 * np.abs(change @ wave) ** 2 / (pairs * (change**2).sum(-1))
             seasonal |= explained * pairs > 25 * min(1, 12 / period)
-    return seasonal.reshape(cells, variables).any(1), unit_root.reshape(cells, variables).any(1)
+    flags = np.stack([seasonal, unit_root]).reshape(2, cells, variables).max(-1)
+    return flags[0], flags[1]

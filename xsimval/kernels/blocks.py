@@ -128,7 +128,7 @@ def count_blocks(symbols: np.ndarray, table: Table, blocks: Blocks) -> None:
             # Written always and kept only if new: a branch here would be mispredicted.
             slots[distinct], code[distinct], end[distinct] = slot, block, end[i]
             distinct += np.uint64(before == 0)
-        pending = np.int64(distinct)
+        pending = np.int64(distinct)  # type: ignore[assignment]
         total, oldest = 0, power[row]
         for i in range(pending):
             count = tally[slots[i]]

@@ -11,7 +11,7 @@ from xsimval.kernels.symbols import finite_range
 
 @summing_kernel
 def _add_products(x: np.ndarray, products: np.ndarray, rows: np.ndarray) -> None:
-    """Add a stretch without gaps. Level p gets the steps with exactly p lags, the last all others."""
+    """Add a stretch without gaps. Level p gets the steps with p lags; the last, all others."""
     most = rows.size - 1
     for t in range(min(most, x.size)):
         rows[t] += 1

@@ -64,8 +64,8 @@ def bounds_input(bounds: Bounds, joint: bool, *series: xr.DataArray) -> Input:
             low, high = (
                 b if isinstance(b, xr.DataArray) else xr.DataArray(float(b)) for b in bounds
             )
-            valid = (
-                (low + high).chunks is not None or bool(((low < high) & np.isfinite(high - low)).all())
+            valid = (low + high).chunks is not None or bool(
+                ((low < high) & np.isfinite(high - low)).all()
             )
         except (TypeError, ValueError):
             valid = False
