@@ -240,8 +240,10 @@ def test_tables_with_different_parameters_are_not_pooled(tmp_path):
     for i, alpha in enumerate([0.1, 0.1, 0.5]):
         table = pd.DataFrame({"step": range(9), "alpha": alpha, "x": np.arange(9) * 1.5 + i})
         table.to_csv(tmp_path / f"{i}.csv", index=False)
-    with pytest.raises(xv.InputError, match="different parameters: alpha"):
-        xv.open_ensemble(tmp_path)
+    for variable in (None, "x"):
+        with pytest.raises(xv.InputError, match="different parameters: alpha"):
+            xv.open_ensemble(tmp_path, variable=variable)
+    assert xv.open_ensemble(tmp_path / "[01].csv").name == "x"
     x = xv.open_ensemble(tmp_path, select={"alpha": "0.1"})
     assert x[:, 0].values.tolist() == [0, 1]
 
