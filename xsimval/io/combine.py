@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -15,25 +14,6 @@ from xsimval.io.selection import listing
 from xsimval.io.sources import natural_key
 from xsimval.io.stack import join_times, stack
 from xsimval.prepare.units import units_of
-
-
-def settle_constants(pieces: Sequence[Piece]) -> list[Piece]:
-    """A column that is constant in every one of several tables is a parameter, not a variable."""
-    shared = set.intersection(*(set(piece.constants) for piece in pieces))
-    if len(pieces) == 1 or not shared:
-        return list(pieces)
-    settled = []
-    for piece in pieces:
-        x, kept = piece.array, [name for name in piece.variables if name not in shared]
-        if not kept:
-            return list(pieces)
-        if "variable" in x.dims:
-            x = x.sel(variable=kept if len(kept) > 1 else kept[0], drop=True)
-            x = x if len(kept) > 1 else x.rename(kept[0])
-            x = with_steps(x, f"Took the constant columns {listing(sorted(shared))} as parameters.")
-        found = {name: piece.constants[name] for name in sorted(shared)}
-        settled.append(replace(piece, array=x, parameters={**piece.parameters, **found}))
-    return settled
 
 
 def _check_parameters(pieces: Sequence[Piece]) -> None:

@@ -14,7 +14,7 @@ import xarray as xr
 from xsimval.core.dims import RUN_NAMES, TIME_NAMES, as_observed
 from xsimval.core.errors import InputError
 from xsimval.core.results import STEPS, steps, with_steps
-from xsimval.io.combine import check_pool, combine, one_run, settle_constants, stack_runs
+from xsimval.io.combine import check_pool, combine, one_run, stack_runs
 from xsimval.io.pieces import NotWanted, Options, Piece, read_piece
 from xsimval.io.selection import as_list, find_name, listing, select_labels
 from xsimval.io.sources import find_files
@@ -91,21 +91,17 @@ def open_ensemble(
     if isinstance(source, Mapping) and not isinstance(source, xr.Dataset):
         if not source:
             raise InputError("The mapping of runs is empty. Give at least one.")
-        options = replace(options, several=len(source) > 1)
         read = {label: _read(_expand(item), options) for label, item in source.items()}
-        pieces = settle_constants([piece for found, _ in read.values() for piece in found])
+        pieces = [piece for found, _ in read.values() for piece in found]
         record = [step for _, said in read.values() for step in said] + check_pool(pieces)
-        rest = iter(pieces)
-        runs = {label: [next(rest) for _ in found] for label, (found, _) in read.items()}
-        ensemble = stack_runs(runs, keep_labels=False)
+        ensemble = stack_runs({label: found for label, (found, _) in read.items()}, False)
     else:
         items = _expand(source)
         if len(items) > 1:  # The runs have their labels only once the files are combined.
             late = {key: value for key, value in options.select.items() if key == "run"}
             early = {key: value for key, value in options.select.items() if key != "run"}
-            options = replace(options, select=early, several=True)
+            options = replace(options, select=early)
         pieces, record = _read(items, options)
-        pieces = settle_constants(pieces)
         record += check_pool(pieces)
         ensemble = combine(pieces)
     if len(pieces) > 1:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Hashable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -42,7 +41,6 @@ class Options:
     dims: Any
     missing: Any
     table: Mapping[str, Any]
-    several: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,6 @@ class Piece:
     experiment: str | None = None
     scalars: Mapping[Hashable, str] = field(default_factory=dict)
     parameters: Mapping[str, Any] = field(default_factory=dict)
-    constants: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def variables(self) -> tuple[Hashable, ...]:
@@ -113,7 +110,7 @@ def _from_table(source: Path | pd.DataFrame, name: str, options: Options) -> Pie
             dataset = read([], {})
         except InputError:
             raise error from None
-        held = json.loads(dataset.attrs.get("parameters", "{}")) | _constants(dataset)
+        held = json.loads(dataset.attrs.get("parameters", "{}"))
         if any(k in held and not is_among(held[k], v) for k, v in options.select.items()):
             raise NotWanted(str(error)) from None
         wanted = [v for v in options.variables if find_name(v, dataset.data_vars) is not None]
@@ -123,22 +120,7 @@ def _from_table(source: Path | pd.DataFrame, name: str, options: Options) -> Pie
             raise NotWanted(str(error)) from None
         dataset = read(wanted)
     array = _series(dataset, "time", None, name)
-    parameters = json.loads(dataset.attrs.get("parameters", "{}"))
-    if options.variables and options.several:
-        with suppress(InputError):  # Columns that were not asked for need not be readable.
-            dataset = read([])
-    constants = {
-        column: value
-        for column, value in _constants(dataset).items()
-        if find_name(column, options.variables) is None
-    }
-    return Piece(name, array, parameters=parameters, constants=constants)
-
-
-def _constants(dataset: xr.Dataset) -> dict[str, float]:
-    """The columns with one value. Only the other runs can show whether they are parameters."""
-    columns = {str(name): dataset.variables[name].values for name in dataset.data_vars}
-    return {name: v.item(0) for name, v in columns.items() if (v == v.item(0)).all()}
+    return Piece(name, array, parameters=json.loads(dataset.attrs.get("parameters", "{}")))
 
 
 def _as_dataset(source: Any, options: Options) -> xr.Dataset:

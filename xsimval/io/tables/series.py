@@ -124,7 +124,7 @@ def to_dataset(
     columns = [c for c in frame if c not in (model, run, *time.values())]
     columns = [c for c in columns if key(c) not in _BOOKKEEPING or c in wanted]
     asked = {key(name) for name in wanted}
-    parameters = _parameters(frame, [c for c in columns if key(c) not in asked], runs)
+    parameters = [c for c in _parameters(frame, columns, runs) if key(c) not in asked]
     pooled = [c for c in selected if frame[c].nunique() > 1]
     settings = _settings(frame, [c for c in parameters if c not in pooled], models)
     names = _series_columns(frame, [c for c in columns if c not in parameters], wanted)
