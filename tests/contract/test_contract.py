@@ -45,9 +45,8 @@ def expected(name):
 
 
 def assert_same(name, actual, wanted):
-    xr.testing.assert_allclose(
-        actual, wanted, rtol=CASES[name].rtol, atol=CASES[name].rtol / 100, check_dim_order=False
-    )
+    actual, wanted = (x.transpose(*sorted(x.dims)) for x in (actual, wanted))
+    xr.testing.assert_allclose(actual, wanted, rtol=CASES[name].rtol, atol=CASES[name].rtol / 100)
 
 
 def lazily(name, cells=slice(None)):
