@@ -43,13 +43,13 @@ def main(environment=".venv-black-it"):
     print(f"black-it {value:.8f} in {theirs:.2f} s")
     print(f"xsimval  {call().gsl_div.item():.8f} in {ours * 1e3:.1f} ms: {theirs / ours:.0f} times")
 
-    large = xv.models.arma(0.1, runs=80_000, length=1000, seed=1, chunks=4000).persist()
+    large = xv.models.arma(0.1, runs=240_000, length=1000, seed=1, chunks=12_000).persist()
     job = xv.gsl_div(large, x[0])
     one, two = (
         best_time(partial(job.compute, scheduler="threads", num_workers=n), 3, time.perf_counter)
         for n in (1, 2)
     )
-    print(f"80,000 runs: {one:.2f} s on one thread, {two:.2f} s on two: {one / two:.2f} times")
+    print(f"240,000 runs: {one:.2f} s on one thread, {two:.2f} s on two: {one / two:.2f} times")
 
 
 if __name__ == "__main__":
