@@ -46,9 +46,10 @@ def test_runs_without_real_data(path, printed, monkeypatch):
     assert printed(path).count("Skipped:") == path.read_text("utf-8").count("real_data.find(")
 
 
-def test_runs_with_real_data(data, printed, monkeypatch):
+@pytest.mark.parametrize("name", ["2_climate_ensemble", "6_lls_market"])
+def test_runs_with_real_data(name, data, printed, monkeypatch):
     monkeypatch.setenv("XSIMVAL_DATA", str(data))
-    assert "Skipped:" not in printed(FOLDER / "2_climate_ensemble.ipynb")
+    assert "Skipped:" not in printed(FOLDER / f"{name}.ipynb")
 
 
 @every_notebook

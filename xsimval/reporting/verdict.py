@@ -26,7 +26,7 @@ _MEASURES = {
     "ar_g": "Autoregressive test (Hsu and Hunter), G",
     "ar_pvalue": "Autoregressive test, p-value",
     "ar_case": "Autoregressive test, finding",
-    "wald": "Wald test of lag-1 autocorrelation (Li et al.)",
+    "wald": "Wald test, lag 1 with trend left in (Li et al.)",
     "wald_pvalue": "Wald test, p-value",
 }
 # What it means when the model's statistic is too low, and when it is too high.
