@@ -40,7 +40,7 @@ def one_or_many(values: Sequence[str]) -> Any:
 reading_options = _together(
     click.option("--variable", multiple=True, help="Variable to read; repeat for several."),
     click.option("--select", multiple=True, metavar="NAME=VALUE", help="Rows or labels to keep."),
-    click.option("--run-dim", help="Dimension or column that numbers the runs."),
+    click.option("--run-dim", help="Dimension or column of the runs; 'columns' if each is one."),
     click.option("--time-dim", help="Dimension or column that holds the times."),
     click.option("--missing", multiple=True, help="A value that stands for missing data."),
     click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="Of dates in tables."),
