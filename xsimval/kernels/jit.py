@@ -9,7 +9,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def _compile(function: F, **options: Any) -> F:
-    options |= {"nogil": True, "error_model": "numpy"}
+    # Without inlining, a fresh process calls one build of an inner kernel and a process that
+    # loads the cache another. They order their sums differently, so the last bits would differ.
+    options |= {"nogil": True, "error_model": "numpy", "forceinline": True}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:
@@ -19,7 +21,7 @@ def _compile(function: F, **options: Any) -> F:
 
 def kernel(function: F) -> F:
     """Compile on first call, cache on disk and release the GIL. Division by zero gives inf."""
-    return _compile(function)
+    return _compile(function, fastmath=False)  # left unset, it would follow the first caller's
 
 
 def summing_kernel(function: F) -> F:
