@@ -33,7 +33,7 @@ def test_statistics_match_scipy():
 
 def test_aspects_are_leave_one_out_hotelling_tests():
     result = validate(noise(30, 100))
-    lags = {"statistic": ["autocorrelation(1)", "autocorrelation(2)"]}
+    lags = {"statistic": ["autocorrelation lag 1", "autocorrelation lag 2"]}
     runs = result.run_statistic.sel(lags).transpose("run", ...).values
     gap, n = result.observed.sel(lags).values - runs.mean(0), len(runs)
     t2 = gap @ np.linalg.solve(np.cov(runs.T), gap) * n / (n + 1)

@@ -13,10 +13,10 @@ STATISTICS = {
     "std": "variability",
     "skewness": "shape",
     "kurtosis": "shape",
-    "autocorrelation(1)": "memory",
-    "autocorrelation(2)": "memory",
-    "volatility_clustering(1)": "volatility",
-    "volatility_clustering(2)": "volatility",
+    "autocorrelation lag 1": "memory",
+    "autocorrelation lag 2": "memory",
+    "volatility clustering lag 1": "volatility",
+    "volatility clustering lag 2": "volatility",
 }
 MEAN, TREND, STD, SKEWNESS, KURTOSIS, LAG_ONE = range(6)
 PATTERNS = 27  # blocks of three shocks, each low, middling or high

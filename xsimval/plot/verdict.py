@@ -153,7 +153,7 @@ def statistic(
     result : Dataset
         From `validate`, on a single series.
     name : str
-        A label of ``result.statistic``, such as ``"mean"`` or ``"autocorrelation(1)"``.
+        A label of ``result.statistic``, such as ``"mean"`` or ``"autocorrelation lag 1"``.
     model : optional
         By default the closest.
     ax : matplotlib.axes.Axes, optional

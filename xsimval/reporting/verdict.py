@@ -34,7 +34,7 @@ _READINGS = {
     "std": ("It varies too little.", "It varies too much."),
     "skewness": ("History leans more to high extremes.", "History leans more to low extremes."),
     "kurtosis": ("It makes too few extremes.", "It makes too many extremes."),
-    "autocorrelation(1)": ("It forgets too quickly.", "It persists too long."),
+    "autocorrelation lag 1": ("It forgets too quickly.", "It persists too long."),
 }
 _AR_CASES = {1: "no difference", 2: "dynamics differ", 3: "noise differs", 4: "both differ"}
 _LEFTOVERS = {
@@ -76,7 +76,7 @@ def _reach(result: xr.Dataset) -> list[str]:
     wanted = np.isin(
         result["statistic_aspect"], np.intersect1d(tested, ["level", "trend", "variability"])
     )
-    wanted |= np.char.endswith(result["statistic"].values.astype(str), "autocorrelation(1)")
+    wanted |= np.char.endswith(result["statistic"].values.astype(str), "autocorrelation lag 1")
     sizes = [
         f"{_amount(float(s['detectable']), s)} in {name}"
         for (name,), s in each(result.isel(statistic=wanted), ["statistic"])

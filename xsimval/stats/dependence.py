@@ -12,6 +12,11 @@ from xsimval.stats.base import Statistic
 from xsimval.stats.functional import Moments, Several
 
 _FORMS = {"plain": np.positive, "absolute": np.abs, "squared": np.square}
+_NAMES = {
+    "plain": "autocorrelation",
+    "absolute": "volatility clustering",
+    "squared": "volatility clustering of squares",
+}
 
 
 @dataclass(frozen=True)
@@ -23,8 +28,7 @@ class Slope(Moments):
 
     @property
     def labels(self) -> tuple[str, ...]:
-        kind = "" if self.form == "plain" else f"{self.form} "
-        return (f"{kind}autocorrelation lag {self.lag}",)
+        return (f"{_NAMES[self.form]} lag {self.lag}",)
 
     @property
     def offsets(self) -> tuple[int, ...]:
