@@ -18,7 +18,7 @@ import xsimval as xv
 from xsimval import stats
 
 SERIES = {"Gaussian": (0.5, None), "t(3)": (0.5, 3), "φ = 0.9": (0.9, None)}
-SIZES = ["10x60", "10x1000", "40x60", "40x1000", "500x60"]
+SIZES = ["10x60", "10x1000", "40x60", "40x1000", "500x60", "500x1000"]
 JOINT = [stats.mean(), stats.variance(), stats.autocorrelation(1)]
 BATCH_VALUES = 10_000_000
 
@@ -47,7 +47,7 @@ def print_header(*cells):
 
 
 def coverage(trials):
-    """How often intervals hold the process's value; in brackets, the estimator's own mean."""
+    """How often intervals hold the process's value."""
     statistics = [stats.mean(), stats.median(), stats.variance(), stats.autocorrelation(1)]
     truth = xr.DataArray([0, 0, 1 / (1 - 0.5**2), 0.5], dims="statistic")
     methods = {
@@ -55,7 +55,6 @@ def coverage(trials):
         "`time_average`": {"method": "time_average"},
         "`pooled`": {"method": "pooled"},
         "`run_average`": {},
-        "`run_average`, `correct_bias=True`": {"correct_bias": True},
     }
     generator, results = np.random.default_rng(0), {method: [] for method in methods}
     for batch in batches(trials, 200 * 500):
@@ -64,12 +63,13 @@ def coverage(trials):
             results[method].append(xv.estimate(x, statistics, **options))
     print_header("Method", *(label for s in statistics for label in s.labels))
     for method, parts in results.items():
-        r = xr.concat([part[["lower", "upper"]] for part in parts], "trial")
-        held = [
-            100 * ((r.lower <= value) & (value <= r.upper)).mean("trial").to_numpy().ravel()
-            for value in (truth, ((r.lower + r.upper) / 2).mean("trial"))
-        ]
-        print_row(method, *(f"{a:.1f} ({b:.1f})" for a, b in zip(*held, strict=True)))
+        r = xr.concat([part[["estimate", "lower", "upper"]] for part in parts], "trial")
+        targets = {method: truth}
+        if method == "`run_average`":
+            targets[f"{method}, of its own expectation"] = r.estimate.mean("trial")
+        for name, value in targets.items():
+            held = 100 * ((r.lower <= value) & (value <= r.upper)).mean("trial")
+            print_row(name, *(f"{share:.1f}" for share in held.to_numpy().ravel()))
 
 
 TESTS = {

@@ -59,7 +59,7 @@ def test_intervals_cover(method):
     shocks = np.random.default_rng(3).standard_normal((400, 100, 60))
     x = xr.DataArray(lfilter([1], [1, -0.5], shocks)[..., 20:], dims=("trial", "run", "time"))
     statistics = [stats.mean(), stats.median(), stats.variance()]
-    result = estimate(x, statistics, method, correct_bias=method == "run_average")
+    result = estimate(x, statistics, method)
     truth = xr.DataArray([0, 0, 4 / 3], dims="statistic")
     covered = ((result.lower < truth) & (truth < result.upper)).mean("trial")
     np.testing.assert_allclose(covered, 0.95, atol=3.5 * np.sqrt(0.05 * 0.95 / 400))

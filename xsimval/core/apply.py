@@ -6,23 +6,18 @@ sees ``(cell, *core)`` arrays, C-contiguous, read-only and of the declared type.
 arrays with runs are ``(cell, run, *core)`` and hold only some of the runs in each call.
 """
 
-import math
-import operator
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.utils import funcname
 from numpy.typing import DTypeLike
 
-from xsimval.core.chunks import bounded_chunks, merge_width, slabs
 from xsimval.core.errors import InputError
-
-Merge = Callable[..., np.ndarray]
+from xsimval.core.graph import lazily
+from xsimval.core.task import Layout, Task
 
 
 class Input(NamedTuple):
@@ -40,154 +35,25 @@ class Output(NamedTuple):
     """The core dimensions and type of one result.
 
     Under `map_runs`, an output with `merge` has no run axis: it summarises the runs of one call,
-    and ``merge(stacked, axis=...)`` combines such summaries, as ``np.sum`` does.
+    and `merge`, such as ``np.add``, combines two such summaries.
     """
 
     core: tuple[str, ...] = ()
     dtype: DTypeLike = np.float64
-    merge: Merge | None = None
+    merge: np.ufunc | None = None
 
 
-class _Layout(NamedTuple):
-    """An input or output without its labels."""
+class Summary(NamedTuple):
+    """A kernel for `map_runs` with its outputs and their new dimensions, not yet applied."""
 
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    merge: Merge | None = None
-
-
-@dataclass(frozen=True)
-class _Task:
-    """Runs a kernel on one block of ``(*loop, run, *core)`` arrays, a slab at a time."""
-
-    kernel: Callable[..., Any]
-    inputs: tuple[_Layout, ...]
-    outputs: tuple[_Layout, ...]
-    has_runs: tuple[bool, ...]
-
-    def __call__(self, *arrays: np.ndarray) -> tuple[np.ndarray, ...]:
-        *loop, runs = np.broadcast_shapes(*map(_leading, arrays, self.inputs))
-        cells = math.prod(loop)
-        flat = [
-            np.broadcast_to(x, (*loop, *x.shape[len(loop) :])).reshape(cells, *x.shape[len(loop) :])
-            for x in arrays
-        ]
-        results = [
-            np.empty((cells, 1 if o.merge else runs, *o.shape), o.dtype) for o in self.outputs
-        ]
-        values = max(math.prod(layout.shape) for layout in self.inputs)
-        for some_cells, run_slices in slabs(cells, runs, values):
-            self._fill([r[some_cells] for r in results], [x[some_cells] for x in flat], run_slices)
-        return tuple(result.reshape(*loop, *result.shape[1:]) for result in results)
-
-    def _fill(
-        self, results: list[np.ndarray], arrays: list[np.ndarray], run_slices: list[slice]
-    ) -> None:
-        for runs in run_slices:
-            parts = self.kernel(
-                *(
-                    _frozen(x[:, runs] if has_runs else x[:, 0], layout.dtype)
-                    for x, layout, has_runs in zip(arrays, self.inputs, self.has_runs, strict=True)
-                )
-            )
-            parts = parts if isinstance(parts, tuple) else (parts,)
-            for result, part, output in zip(results, parts, self.outputs, strict=True):
-                if output.merge is None and any(self.has_runs):
-                    result[:, runs] = part
-                elif output.merge is None or runs.start == 0:
-                    result[:, 0] = part
-                else:
-                    result[:, 0] = output.merge(np.stack([result[:, 0], part], axis=1), axis=1)
+    kernel: Callable[..., tuple[np.ndarray, ...]]
+    outputs: Mapping[str, Output]
+    dims: Mapping[str, Any]
 
 
-def _leading(array: Any, layout: _Layout) -> tuple[int, ...]:
-    return array.shape[: array.ndim - len(layout.shape)]
-
-
-def _frozen(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    # One type and layout for every caller: Numba then compiles each kernel once.
-    view = np.ascontiguousarray(array, dtype).view()
-    view.flags.writeable = False
-    return view
-
-
-def _merge_blocks(
-    block: np.ndarray, axis: tuple[int], keepdims: bool, *, output: _Layout
-) -> np.ndarray:
-    assert output.merge is not None
-    merged = np.asarray(output.merge(block, axis=axis[0]), output.dtype)
-    return np.expand_dims(merged, axis) if keepdims else merged
-
-
-def _unchanged(block: np.ndarray, axis: tuple[int], keepdims: bool) -> np.ndarray:
-    return block
-
-
-def _leading_chunks(task: _Task, arrays: list[Any]) -> list[tuple[int, ...]]:
-    """Chunks of the loop and run axes: the first lazy input's, split until blocks are bounded."""
-    shape = np.broadcast_shapes(*map(_leading, arrays, task.inputs))
-    lazy = [x for x in arrays if isinstance(x, da.Array)]
-    chunks = [
-        next((x.chunks[axis] for x in lazy if x.shape[axis] == size), (size,))
-        for axis, size in enumerate(shape)
-    ]
-    read = [math.prod(i.shape) * x.itemsize for x, i in zip(arrays, task.inputs, strict=True)]
-    written = sum(math.prod(o.shape) * o.dtype.itemsize for o in task.outputs if not o.merge)
-    return bounded_chunks(chunks, max(*read, written))
-
-
-def _lazily(task: _Task, arrays: list[Any]) -> list[da.Array]:
-    """One task a block, and a tree of merges over the blocks of runs."""
-    chunks = _leading_chunks(task, arrays)
-    leading = tuple(f"loop{axis}" for axis in range(len(chunks)))
-    arguments: list[Any] = []
-    for number, (x, layout) in enumerate(zip(arrays, task.inputs, strict=True)):
-        wanted = (*(c if x.shape[a] > 1 else (1,) for a, c in enumerate(chunks)), *layout.shape)
-        x = x.rechunk(wanted) if isinstance(x, da.Array) else da.from_array(x, wanted)
-        arguments += [x, (*leading, *(f"in{number}-{a}" for a in range(len(layout.shape))))]
-    name = funcname(task.kernel).strip("_")
-    meta = np.empty((0,) * len(leading))
-    blocks = da.blockwise(task, leading, *arguments, concatenate=True, meta=meta, token=name)
-
-    results = []
-    for number, output in enumerate(task.outputs):
-        core = {f"out{axis}": size for axis, size in enumerate(output.shape)}
-        meta = np.empty((0,) * (len(leading) + len(core)), output.dtype)
-        result = da.blockwise(
-            *(operator.getitem, (*leading, *core), blocks, leading, number, None),
-            new_axes=core,
-            adjust_chunks={leading[-1]: 1} if output.merge else None,
-            meta=meta,
-        )
-        if output.merge and len(chunks[-1]) > 1:
-            merge = partial(_merge_blocks, output=output)
-            result = da.reduction(
-                *(result, _unchanged, merge),
-                axis=len(leading) - 1,
-                keepdims=True,
-                split_every=merge_width(math.prod(result.chunksize) * output.dtype.itemsize),
-                dtype=output.dtype,
-                meta=meta,
-                name=f"merge-{name}",
-            )
-        results.append(result)
-    return results
-
-
-def _run(*arrays: Any, task: _Task) -> Any:
-    """Give every array the same leading axes, run the task, and drop unused run axes."""
-    padded = [
-        x if has_runs else x[(..., None, *(slice(None),) * len(layout.shape))]
-        for x, layout, has_runs in zip(arrays, task.inputs, task.has_runs, strict=True)
-    ]
-    ranks = [len(_leading(x, layout)) for x, layout in zip(padded, task.inputs, strict=True)]
-    padded = [x[(None,) * (max(ranks) - rank)] for x, rank in zip(padded, ranks, strict=True)]
-    lazy = any(isinstance(x, da.Array) for x in padded)
-    made: Sequence[Any] = _lazily(task, padded) if lazy else task(*padded)
-    results = [
-        result if any(task.has_runs) and not output.merge else result.squeeze(max(ranks) - 1)
-        for result, output in zip(made, task.outputs, strict=True)
-    ]
+def _run(*arrays: Any, task: Task, gathers: bool) -> Any:
+    lazy = any(isinstance(x, da.Array) for x in arrays)
+    results = lazily(task, arrays, gathers) if lazy else task(*arrays)
     return tuple(results) if len(results) > 1 else results[0]
 
 
@@ -243,17 +109,17 @@ def _apply(
     coords = _kept_coords(inputs, sizes, consumed, consumed - (made - set(dims)), {*made, *outputs})
     labels = {dim: v for dim, v in dims.items() if dim in made and not isinstance(v, int)}
 
-    task = _Task(
+    def layout(array: Input | Output, sizes: Mapping[Hashable, int], by_run: bool) -> Layout:
+        shape = tuple(sizes[dim] for dim in array.core)
+        return Layout(shape, np.dtype(array.dtype), by_run, getattr(array, "merge", None))
+
+    task = Task(
         kernel,
-        tuple(_Layout(tuple(i.data.sizes[d] for d in i.core), np.dtype(i.dtype)) for i in inputs),
-        tuple(
-            _Layout(tuple(sizes[d] for d in o.core), np.dtype(o.dtype), o.merge)
-            for o in outputs.values()
-        ),
-        has_runs,
+        tuple(layout(i, i.data.sizes, r) for i, r in zip(inputs, has_runs, strict=True)),
+        tuple(layout(o, sizes, bool(run) and not o.merge) for o in outputs.values()),
     )
     results = xr.apply_ufunc(
-        partial(_run, task=task),
+        partial(_run, task=task, gathers=any("run" in i.core for i in inputs)),
         *(i.data.variable for i in inputs),
         input_core_dims=input_dims,
         output_core_dims=output_dims,
@@ -298,3 +164,15 @@ def map_runs(
     """
     has_runs = tuple("run" in i.data.dims for i in inputs)
     return _apply(partial(kernel, **options), inputs, outputs, dims or {}, has_runs)
+
+
+def _summarize(*arrays: np.ndarray, kernels: Sequence[Callable[..., Any]]) -> tuple[Any, ...]:
+    return tuple(part for kernel in kernels for part in kernel(*arrays))
+
+
+def map_runs_once(summaries: Sequence[Summary], inputs: Sequence[Input]) -> list[xr.Dataset]:
+    """`map_runs` for each of `summaries`, in one pass: a slab is laid out once for all."""
+    outputs = {name: output for s in summaries for name, output in s.outputs.items()}
+    dims = {dim: size for s in summaries for dim, size in s.dims.items()}
+    joint = map_runs(_summarize, inputs, outputs, dims=dims, kernels=[s.kernel for s in summaries])
+    return [joint[list(s.outputs)] for s in summaries]

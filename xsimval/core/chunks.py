@@ -14,7 +14,6 @@ Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 _SLAB_VALUES = 2**18
 _CELLS_PER_CACHE_LINE = 16
 _FEWEST_SLAB_RUNS = 8
-_WIDEST_MERGE = 16
 
 
 def _split(chunks: Chunks, most: int) -> Chunks:
@@ -27,23 +26,21 @@ def _split(chunks: Chunks, most: int) -> Chunks:
     return tuple(parts)
 
 
+def fitting(item_bytes: int) -> int:
+    """How many items Dask's ``array.chunk-size`` holds, and at least one."""
+    return max(1, parse_bytes(dask.config.get("array.chunk-size")) // max(1, item_bytes))
+
+
 def bounded_chunks(chunks: Sequence[Chunks], item_bytes: int) -> list[Chunks]:
     """Split `chunks`, first axis first, until a block is within Dask's ``array.chunk-size``.
 
     `item_bytes` is the size of one element of the block, that is of its whole core dimensions.
     """
-    most = max(1, parse_bytes(dask.config.get("array.chunk-size")) // max(1, item_bytes))
-    bounded = list(chunks)
+    most, bounded = fitting(item_bytes), list(chunks)
     for axis in range(len(bounded)):
         rest = math.prod(max(c) for other, c in enumerate(bounded) if other != axis)
         bounded[axis] = _split(bounded[axis], max(1, most // max(1, rest)))
     return bounded
-
-
-def merge_width(block_bytes: int) -> int:
-    """How many blocks one task merges: many if they are small, and two if they are large."""
-    fitting = parse_bytes(dask.config.get("array.chunk-size")) // max(1, block_bytes)
-    return min(max(2, fitting), _WIDEST_MERGE)
 
 
 def slabs(cells: int, runs: int, values: int) -> Iterator[tuple[slice, list[slice]]]:

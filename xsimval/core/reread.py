@@ -1,6 +1,6 @@
 """A second pass over lazy data that does not keep the first pass in memory."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from graphlib import TopologicalSorter
 from typing import Any, cast
 from uuid import uuid4
@@ -46,9 +46,9 @@ def _copied(data: da.Array, gate: Delayed) -> da.Array:
     return da.Array(again, name, data.chunks, meta=data)
 
 
-def _gate(results: Sequence[xr.Dataset], source: str) -> Delayed:
-    """A task that waits for everything that `results` combine with the layer `source`."""
-    graph = HighLevelGraph.merge(*(v.data.dask for result in results for v in result.values()))
+def _gate(result: xr.Dataset, source: str) -> Delayed:
+    """A task that waits for everything that `result` combines with the layer `source`."""
+    graph = HighLevelGraph.merge(*(v.data.dask for v in result.values()))
     readers = {source}
     for name in TopologicalSorter(graph.dependencies).static_order():
         if graph.dependencies[name] & readers:
@@ -66,9 +66,7 @@ def _gate(results: Sequence[xr.Dataset], source: str) -> Delayed:
     return Delayed(name, whole.cull_layers([name]))
 
 
-def second_pass(
-    build: Callable[[xr.DataArray], list[xr.Dataset]], x: xr.DataArray
-) -> list[xr.Dataset]:
+def second_pass(build: Callable[[xr.DataArray], xr.Dataset], x: xr.DataArray) -> xr.Dataset:
     """``build(x)``, where `build` combines `x` with summaries of all of it.
 
     Dask would hold every chunk until the summaries are known. Here the chunks are read again

@@ -1,197 +1,163 @@
-"""Statistics of the sample that all runs make together, without gathering the runs.
+"""Statistics of the sample that all runs make together.
 
-Three passes give the centre, the sums of each statistic's terms, and each run's pseudo-value:
-a jackknife one for moments, an influence value for quantiles, which alone gather their sample.
+Each run gets a pseudo-value: a jackknife one for moments, and an influence value for quantiles,
+which alone gather their sample.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import xarray as xr
 
 from xsimval.core.apply import Input, Output, map_cells, map_runs
 from xsimval.core.errors import InputError
-from xsimval.core.reread import second_pass
-from xsimval.kernels.samples import finite, quantile_and_sparsity, quantile_influence
+from xsimval.inference.jackknife import BY_GROUP, at_steps, jackknife
+from xsimval.inference.per_run import MATRIX, VECTOR
+from xsimval.kernels.samples import (
+    ROUNDING,
+    centred,
+    finite,
+    mean_present,
+    quantile_and_sparsity,
+    quantile_influence,
+)
 from xsimval.kernels.status import Status
-from xsimval.stats.functional import Functional, Moments
+from xsimval.stats.functional import Moments
 from xsimval.stats.order import Quantile
 from xsimval.stats.selection import Applied, Selection, bare
 
-_SAMPLE = ("_argument", "time")
+_SCATTER = dict.fromkeys(["products", "totals", "pairs"], Output((*MATRIX, "_when"), merge=np.add))
 
 
-def _sample(x: xr.DataArray, part: Applied, at: np.ndarray, pooled: bool) -> xr.DataArray:
-    """The arguments at the steps `at`. Unless they are pooled, each step is a cell of its own."""
-    assert isinstance(part.statistic, Functional)
-    offsets, last = part.statistic.offsets, x.sizes["time"] - 1
-    columns = part.columns if part.statistic.variables else part.columns * len(offsets)
-    sample = xr.concat(
-        [
-            x.isel(variable=column, time=np.minimum(at + offset, last))
-            for column, offset in zip(columns, offsets, strict=True)
-        ],
-        "_argument",
-    )
-    inside = at + max(offsets) <= last
-    sample = sample if inside.all() else sample.where(xr.DataArray(inside, dims="time"))
-    return sample if pooled else sample.rename(time="_when").expand_dims("time")
+def _time_shares(deviation: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    """Each run's share of the error of the sum over time."""
+    shares = deviation / np.where(runs > 1, runs, np.nan)[:, None]
+    known = ~np.isnan(shares)
+    return np.where(known.any(-1), np.where(known, shares, 0).sum(-1), np.nan)
 
 
-def _complete(sample: np.ndarray) -> np.ndarray:
-    return np.where(np.isfinite(sample).all(-2, keepdims=True), sample, np.nan)
+def _time_mean(value: np.ndarray, runs: np.ndarray) -> tuple[np.ndarray, ...]:
+    value = np.where(runs > 1, value, np.nan)
+    times = (~np.isnan(value)).sum(-1)
+    return mean_present(value), np.where(times > 0, times, np.nan), runs.max(-1)
 
 
-def _totals(sample: np.ndarray) -> tuple[np.ndarray, ...]:
-    sample = _complete(sample)
-    counts = (~np.isnan(sample[:, :, 0])).sum(-1)
-    return np.nansum(sample, (1, 3)), counts.sum(1), (counts > 0).sum(1)
+def _by_group(estimates: xr.Dataset, *names: str) -> list[Input]:
+    return [Input(estimates[name], BY_GROUP) for name in names]
 
 
-@np.errstate(all="ignore")
-def _run_sums(sample: np.ndarray, centre: np.ndarray, statistic: Moments) -> np.ndarray:
-    """The sums and then the counts of the terms, ``(2 term, cell, run)``."""
-    terms = finite(statistic.stacked_terms(_complete(sample), centre[:, None]))
-    return np.concatenate([np.nansum(terms, -1), (~np.isnan(terms)).sum(-1)])
+def _average_over_time(estimates: xr.Dataset) -> xr.Dataset:
+    outputs = dict.fromkeys(["value", "times", "runs"], Output(VECTOR))
+    mean = map_cells(_time_mean, _by_group(estimates, "value", "runs"), outputs)
+    share = estimates["share"]
+    return mean[["value", "runs"]].assign(deviation=share * share.count("run") / mean["times"])
 
 
-def _sums(sample: np.ndarray, centre: np.ndarray, *, statistic: Moments) -> np.ndarray:
-    return _run_sums(sample, centre, statistic).sum(-1).T
+def _as_they_are(deviation: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    return deviation
+
+
+def _scatter(deviation: np.ndarray, runs: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Sums over the runs that have both of two statistics: of products, of the first, and of 1."""
+    known = ~np.isnan(deviation)
+    d, one = np.where(known, deviation, 0), known.astype(float)
+    return tuple(np.einsum("crig,crjg->cijg", *pair) for pair in [(d, d), (d, one), (one, one)])
 
 
 @np.errstate(all="ignore")
-def _combine(sums: np.ndarray, statistic: Moments) -> np.ndarray:
-    totals, counts = np.split(sums, 2)
-    return finite(statistic.combine(*totals / counts))
+def _covariance(
+    products: np.ndarray, totals: np.ndarray, pairs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`kernels.wald.covariance_of_mean` from `_scatter`."""
+    counts = pairs.diagonal(0, 1, 2)
+    mean = (totals.diagonal(0, 1, 2) / counts)[:, None]
+    scatter = products - totals * mean - (totals * mean).mT + pairs * mean * mean.mT
+    scatter = np.where(np.abs(scatter) <= ROUNDING * np.abs(products), 0, scatter)
+    scale = np.where(counts > 1, 1 / np.sqrt(counts * (counts - 1)), np.nan)[:, None]
+    return scatter * scale * scale.mT, counts
 
 
-def _moment(sums: np.ndarray, centre: np.ndarray, *, statistic: Moments) -> np.ndarray:
-    return _combine(sums.T, statistic) + statistic.origin(centre)
+def _moments(x: xr.DataArray, parts: Sequence[Applied], at: np.ndarray, method: str) -> xr.Dataset:
+    if method == "time_average":
+        return jackknife(x, parts, at, False, _time_shares, {"share": Output(VECTOR)})
+    outputs = {"deviation": Output(BY_GROUP)}
+    return jackknife(x, parts, at, method == "pooled", _as_they_are, outputs)
 
 
-def _jackknife(
-    sample: np.ndarray,
-    centre: np.ndarray,
-    sums: np.ndarray,
-    runs: np.ndarray,
-    *,
-    statistic: Moments,
-) -> np.ndarray:
-    own, every = _run_sums(sample, centre, statistic), sums.T[..., None]
-    change = _combine(every, statistic) - _combine(every - own, statistic)
-    return np.where(own[-1] > 0, (runs[:, None] - 1) * change, np.nan)
+@np.errstate(all="ignore")
+def _influence(x: np.ndarray, *, parts: Sequence[Applied]) -> tuple[np.ndarray, ...]:
+    """Quantiles of samples (cell, variable, run, step), their runs, and each run's deviation."""
+    rows = []
+    for part in parts:
+        sample, level = finite(x[:, part.columns[0]]), cast(Quantile, part.statistic).level
+        value, sparsity = quantile_and_sparsity(sample.reshape(len(x), -1), level)
+        counts = (~np.isnan(sample)).sum(-1)
+        runs = (counts > 0).sum(-1)
+        weight = sparsity * runs / counts.sum(-1)
+        shares = quantile_influence(sample, level, value[:, None], weight[:, None])
+        rows.append((value, runs, centred(np.where(counts > 0, np.nansum(shares, -1), np.nan))))
+    return tuple(np.stack(column, -1) for column in zip(*rows, strict=True))
 
 
-def _quantile(sample: np.ndarray, *, level: float) -> tuple[np.ndarray, np.ndarray]:
-    return quantile_and_sparsity(finite(sample).reshape(len(sample), -1), level)
-
-
-def _influence(
-    sample: np.ndarray, value: np.ndarray, weight: np.ndarray, *, level: float
-) -> np.ndarray:
-    shares = quantile_influence(finite(sample[:, :, 0]), level, value[:, None], weight[:, None])
-    return np.where(np.isnan(shares).all(-1), np.nan, np.nansum(shares, -1))
-
-
-def _count(sample: xr.DataArray) -> xr.Dataset:
-    total = Output(merge=np.sum)
-    outputs = {"total": Output(("_argument",), merge=np.sum), "count": total, "runs": total}
-    counts = map_runs(_totals, [Input(sample, _SAMPLE)], outputs)
-    count = counts["count"].where(counts["count"] > 0)
-    return counts.assign(count=count, centre=counts["total"] / count).drop_vars("total")
-
-
-def _fit(sample: xr.DataArray, statistic: Any, counts: xr.Dataset) -> xr.Dataset:
-    if isinstance(statistic, Quantile):
-        return map_cells(
-            _quantile,
-            [Input(sample, ("run", *_SAMPLE))],
-            {"value": Output(), "sparsity": Output()},
-            level=statistic.level,
-        )
-    centre = Input(counts["centre"], ("_argument",))
-    ones = np.ones((1, 1, sample.sizes["_argument"], 1))
-    fit = map_runs(
-        _sums,
-        [Input(sample, _SAMPLE), centre],
-        {"sums": Output(("_term",), merge=np.sum)},
-        dims={"_term": len(_run_sums(ones, ones[0, ..., 0], statistic))},
-        statistic=statistic,
+def _quantiles(
+    x: xr.DataArray, parts: Sequence[Applied], at: np.ndarray, method: str
+) -> xr.Dataset:
+    x = at_steps(x, at)
+    x = x.expand_dims("_when") if method == "pooled" else x.rename(time="_when").expand_dims("time")
+    result = map_cells(
+        _influence,
+        [Input(x, ("variable", "run", "time"))],
+        {"value": Output(VECTOR), "runs": Output(VECTOR), "deviation": Output(("run", *VECTOR))},
+        dims={"statistic": len(parts)},
+        parts=parts,
     )
-    inputs = [Input(fit["sums"], ("_term",)), centre]
-    return fit.assign(map_cells(_moment, inputs, {"value": Output()}, statistic=statistic))
+    if method != "time_average":
+        return result
+    inputs = _by_group(result, "deviation", "runs")
+    shares = map_runs(_time_shares, inputs, {"share": Output(VECTOR)})
+    return result.drop_vars("deviation").assign(shares)
 
 
-def _deviations(sample: xr.DataArray, statistic: Any, fit: xr.Dataset) -> xr.DataArray:
-    """Each run's pseudo-value, less the estimate."""
-    runs, output = Input(sample, _SAMPLE), {"deviation": Output()}
-    if isinstance(statistic, Quantile):
-        weight = fit["sparsity"] * fit["runs"] / fit["count"]
-        inputs = [runs, Input(fit["value"], ()), Input(weight, ())]
-        deviation = map_runs(_influence, inputs, output, level=statistic.level)["deviation"]
-        present = deviation.count("run")
-        return deviation - deviation.sum("run") / present.where(present > 0)
-    centre, sums = Input(fit["centre"], ("_argument",)), Input(fit["sums"], ("_term",))
-    inputs = [runs, centre, sums, Input(fit["runs"], ())]
-    return map_runs(_jackknife, inputs, output, statistic=statistic)["deviation"]
+def _of_each_kind(x: xr.DataArray, parts: list[Applied], at: np.ndarray, method: str) -> xr.Dataset:
+    """The `_moments` and the `_quantiles`, in the order of `parts`."""
+    results, order = [], []
+    for kind, estimator in [(Moments, _moments), (Quantile, _quantiles)]:
+        if own := [i for i, part in enumerate(parts) if isinstance(part.statistic, kind)]:
+            results.append(estimator(x, [parts[i] for i in own], at, method))
+            order += own
+    if len(results) == 1:
+        return results[0]
+    return xr.concat(results, "statistic").isel(statistic=np.argsort(order))
 
 
-def _time_shares(deviation: np.ndarray, value: np.ndarray, runs: np.ndarray) -> np.ndarray:
-    """Each run's share of the error of the mean over time."""
-    usable = (~np.isnan(value) & (runs > 1))[:, None]
-    shares = np.where(usable, deviation / np.maximum(runs, 1)[:, None], np.nan)
-    mean = np.nansum(shares, -1) / np.maximum(usable.sum(-1), 1)
-    return np.where(np.isnan(shares).all(-1), np.nan, mean)
-
-
-def _average_over_time(part: xr.Dataset) -> xr.Dataset:
-    inputs = [Input(part[name], ("_when",)) for name in ("deviation", "value", "runs")]
-    share = map_runs(_time_shares, inputs, {"share": Output()})["share"]
-    values = part["value"].where(part["runs"] > 1)
-    times = values.count("_when")
-    return xr.Dataset(
-        {
-            "value": values.sum("_when") / times.where(times > 0),
-            "deviation": share * share.count("run"),
-            "runs": part["runs"].max("_when"),
-        }
-    )
-
-
-def across_runs(x: xr.DataArray, selection: Selection, method: str, at: np.ndarray) -> xr.Dataset:
+def across_runs(
+    x: xr.DataArray, selection: Selection, method: str, at: np.ndarray, every_step: bool
+) -> xr.Dataset:
     """The ``value``, the ``cause`` of a missing one, and each run's ``pseudo``-value.
 
-    Samples start at the steps `at`, which a cross-section keeps along ``_when``.
+    Samples start at the steps `at`, which a cross-section keeps along ``_when``. At `every_step`
+    its pseudo-values would be as large as the runs, so moments give their ``covariance`` and
+    ``counts`` instead.
     """
-    parts, pooled = selection.parts, method == "pooled"
+    x, parts, pooled = bare(x), selection.parts, method == "pooled"
     for part in parts:
         if not isinstance(part.statistic, Moments | Quantile):
             raise InputError(
                 f"{part.statistic.labels[0]!r} describes a whole path, so it has no {method} "
                 "estimate. Use method='run_average'."
             )
-    x = bare(x)
-    counts = [_count(_sample(x, part, at, pooled)) for part in parts]
-
-    def fit_all(y: xr.DataArray) -> list[xr.Dataset]:
-        return [
-            c.assign(_fit(_sample(y, part, at, pooled), part.statistic, c))
-            for part, c in zip(parts, counts, strict=True)
-        ]
-
-    fits = second_pass(fit_all, x)
-
-    def deviate_all(y: xr.DataArray) -> list[xr.Dataset]:
-        results = [
-            fit[["value", "runs"]].assign(
-                deviation=_deviations(_sample(y, part, at, pooled), part.statistic, fit)
-            )
-            for part, fit in zip(parts, fits, strict=True)
-        ]
-        return list(map(_average_over_time, results)) if method == "time_average" else results
-
-    joined = xr.concat(second_pass(deviate_all, x), "statistic")
-    few = xr.where(joined["runs"] < 2 - pooled, Status.TOO_FEW_RUNS, Status.CONSTANT)
-    cause = xr.where(joined["runs"] == 0, Status.NO_DATA, few).where(joined["value"].isnull(), 0)
-    pseudo = joined["value"] + joined["deviation"]
-    return xr.Dataset({"value": joined["value"], "pseudo": pseudo, "cause": cause})
+    moments_only = all(isinstance(part.statistic, Moments) for part in parts)
+    if method == "cross_section" and every_step and moments_only:
+        found = jackknife(x, parts, at, False, _scatter, _SCATTER)
+        outputs = {"covariance": Output(MATRIX), "counts": Output(VECTOR)}
+        result = map_cells(_covariance, [Input(found[name], MATRIX) for name in _SCATTER], outputs)
+    else:
+        found = _of_each_kind(x, parts, at, method)
+        found = _average_over_time(found) if method == "time_average" else found
+        found = found.isel(_when=0) if pooled else found
+        result = xr.Dataset({"pseudo": found["value"] + found["deviation"]})
+    causes = np.array([Status.NO_DATA, Status.TOO_FEW_RUNS, Status.CONSTANT], np.int8)
+    few = xr.where(found["runs"] < 2 - pooled, causes[1], causes[2])
+    cause = xr.where(found["runs"] == 0, causes[0], few).where(found["value"].isnull(), 0)
+    return result.assign(value=found["value"], cause=cause)

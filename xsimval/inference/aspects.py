@@ -1,7 +1,6 @@
 """Labelled aspect statistics of history and the runs, and the verdict drawn from them."""
 
 from collections.abc import Collection
-from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -28,15 +27,15 @@ _SERIES = ("digit", "time")
 
 
 def _count_present(runs: np.ndarray) -> np.ndarray:
-    return np.isfinite(runs).sum(1)
+    return np.isfinite(runs).sum(1, dtype=np.min_scalar_type(runs.shape[1]))
 
 
 def covered(ensemble: xr.DataArray) -> xr.DataArray:
     """The steps at which at least half of the runs have data."""
     # There is a count for each value of a run, so a wide type would take more room than the run.
     narrow = np.min_scalar_type(2 * ensemble.sizes["run"])
-    outputs = {"n": Output(("time",), narrow, partial(np.sum, dtype=narrow))}
-    counts = map_runs(_count_present, [Input(ensemble)], outputs)["n"].reset_coords(drop=True)
+    values, outputs = Input(ensemble, (), ensemble.dtype), {"n": Output((), narrow, np.add)}
+    counts = map_runs(_count_present, [values], outputs)["n"].reset_coords(drop=True)
     return (2 * counts >= counts.max("time")) & (counts > 0)
 
 

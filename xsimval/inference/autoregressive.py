@@ -2,20 +2,32 @@
 
 import warnings
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
-from xsimval.core.apply import Input, Output, map_cells, map_runs
+from xsimval.core.apply import Input, Output, Summary, map_cells, map_runs
 from xsimval.core.errors import InputError, XsimvalWarning, check_count, check_probability
 from xsimval.core.pairs import as_two_ensembles
 from xsimval.core.results import finish
-from xsimval.kernels.hsu_hunter import Posterior, choose_order, fit, lag_products, side_status
+from xsimval.kernels.hsu_hunter import (
+    Posterior,
+    choose_order,
+    fit,
+    lag_products,
+    packed_size,
+    side_status,
+    unpack,
+)
 from xsimval.kernels.status import Status
 
-_CASES = "same dynamics_differ noise_differs both_differ"
+CASE_FLAGS = {
+    "flag_values": [1, 2, 3, 4],
+    "flag_meanings": "same dynamics_differ noise_differs both_differ",
+}
 _LONG_NAMES = {
     "g": "G(0, 1): log posterior of the mode over that of no difference",
     "g_noise": "G with the dynamics free and the noise equal",
@@ -25,6 +37,29 @@ _LONG_NAMES = {
     "residual_pvalue": "p-value that further lags add nothing to history's fit",
 }
 _CHECKED_LAGS = 3
+AR_RESULTS = (
+    *("g", "g_noise", "g_dynamics", "pvalue", "case"),
+    *("gamma", "order", "critical", "residual_pvalue"),
+)
+
+
+def highest_order(order: int | None, steps: int) -> int:
+    """The highest order that will be tried on series of `steps` steps."""
+    most = min(6, max(1, steps // 20)) if order is None else check_count("order", order)
+    if steps < 2 * most + 3:
+        raise InputError(f"AR({most}) needs {2 * most + 3} steps, not {steps}. Lower the order.")
+    return most
+
+
+def ar_summary(most: int) -> Summary:
+    """The lag products of runs ``(cell, run, time)``, as `ar_verdict` needs them."""
+    lags = most + _CHECKED_LAGS
+    sizes = {"ar_products": packed_size(lags), "ar_rows": lags + 1, "ar_counts": 2}
+    return Summary(
+        partial(lag_products, most=lags),
+        {name: Output((f"_{name}",), merge=np.add) for name in sizes},
+        {f"_{name}": size for name, size in sizes.items()},
+    )
 
 
 def _summaries(
@@ -32,21 +67,14 @@ def _summaries(
 ) -> tuple[list[Input], int]:
     """History's and the runs' lag products, and the highest order that will be tried."""
     runs, history = as_two_ensembles(ensemble, observed, **dims)
-    steps = min(runs.sizes["time"], history.sizes["time"])
-    most = min(6, max(1, steps // 20)) if order is None else check_count("order", order)
-    if steps < 2 * most + 3:
-        raise InputError(f"AR({most}) needs {2 * most + 3} steps, not {steps}. Lower the order.")
-    outputs = {
-        "products": Output(("ar_order", "ar_row", "ar_column"), merge=np.sum),
-        "rows": Output(("ar_order",), merge=np.sum),
-        "counts": Output(("ar_count",), merge=np.sum),
-    }
-    sizes = dict.fromkeys(outputs["products"].core, most + _CHECKED_LAGS + 1) | {"ar_count": 2}
-    sides = [
-        map_runs(lag_products, [Input(x)], outputs, dims=sizes, most=most + _CHECKED_LAGS)
-        for x in (history, runs)
-    ]
+    most = highest_order(order, min(runs.sizes["time"], history.sizes["time"]))
+    kernel, outputs, sizes = ar_summary(most)
+    sides = [map_runs(kernel, [Input(x)], outputs, dims=sizes) for x in (history, runs)]
     return [Input(side[name], o.core) for side in sides for name, o in outputs.items()], most
+
+
+def _unpacked(sums: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
+    return *unpack(*sums[:2]), sums[2], *unpack(*sums[3:5]), sums[5]
 
 
 def _posterior(sums: tuple[np.ndarray, ...], p: int) -> tuple[Posterior, np.ndarray]:
@@ -61,8 +89,9 @@ def _residual_pvalue(products: np.ndarray, rows: np.ndarray, p: int) -> np.ndarr
     return np.where(long.regular, special.fdtrc(_CHECKED_LAGS, long.freedom, ratio), np.nan)
 
 
-def _test(*sums: np.ndarray, most: int, choose: bool, alpha: float) -> tuple[np.ndarray, ...]:
-    cells = len(sums[0])
+def ar_verdict(*packed: np.ndarray, most: int, choose: bool, alpha: float) -> tuple[Any, ...]:
+    """The `AR_RESULTS`, and then ψ, the runs and a status, from each side's `ar_summary`."""
+    cells, sums = len(packed[0]), _unpacked(packed)
     sides = [(sums[0], sums[1]), (sums[3], sums[4])]
     orders = choose_order(sides, most) if choose else np.full(cells, most)
     g, psi = np.empty((cells, 3)), np.zeros((cells, most))
@@ -129,18 +158,16 @@ def ar_test(
     """
     alpha = check_probability("alpha", alpha)
     inputs, most = _summaries(ensemble, observed, order, run_dim=run_dim, time_dim=time_dim)
-    names = ["g", "g_noise", "g_dynamics", "pvalue", "case", "gamma", "order", "critical"]
-    outputs = dict.fromkeys([*names, "residual_pvalue"], Output())
-    outputs |= {
+    outputs = dict.fromkeys(AR_RESULTS, Output()) | {
         "psi": Output(("lag",)),
         "n_runs": Output((), np.int64),
         "status": Output((), np.int8),
     }
     lags = {"lag": np.arange(1, most + 1)}
     result = map_cells(
-        _test, inputs, outputs, dims=lags, most=most, choose=order is None, alpha=alpha
+        ar_verdict, inputs, outputs, dims=lags, most=most, choose=order is None, alpha=alpha
     )
-    result["case"].attrs = {"flag_values": [1, 2, 3, 4], "flag_meanings": _CASES}
+    result["case"].attrs = dict(CASE_FLAGS)
     if result["g"].chunks is None and (result["residual_pvalue"] < 0.01).mean() > 0.5:
         message = "The AR fit leaves history's residuals correlated. Try a higher order."
         warnings.warn(message, XsimvalWarning, stacklevel=2)
@@ -151,7 +178,7 @@ def ar_test(
 def _grid(
     *sums: np.ndarray, p: int, lag: int, psi: np.ndarray, gamma: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    posterior, status = _posterior(sums, p)
+    posterior, status = _posterior(_unpacked(sums), p)
     g = np.empty((len(status), psi.size, gamma.size))
     first, second = (np.linalg.inv(f.gram)[:, lag - 1] for f in (posterior.first, posterior.second))
     for i, ratio in enumerate(gamma):

@@ -5,19 +5,21 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from xsimval.core.apply import Input, Output, map_cells
 from xsimval.core.dims import Data, as_ensemble
-from xsimval.core.errors import InputError, check_probability
+from xsimval.core.errors import check_probability
 from xsimval.core.results import finish
 from xsimval.inference.methods import after_burn_in, chosen_period, positions, pseudo_values
-from xsimval.inference.per_run import MATRIX, VECTOR, bandwidth, hac_covariance, per_run
+from xsimval.inference.per_run import MATRIX, SERIES, VECTOR, bandwidth, hac_covariance
 from xsimval.inference.wald import RUNS
-from xsimval.kernels.samples import mean_present
+from xsimval.kernels.intervals import split_sample_interval, student_point
+from xsimval.kernels.samples import finite, mean_present
 from xsimval.kernels.status import Status
 from xsimval.kernels.wald import covariance_of_mean, diagonal, first_cause
-from xsimval.stats.selection import Selection, Statistics, select
+from xsimval.stats.functional import Functional
+from xsimval.stats.moments import Mean
+from xsimval.stats.selection import Applied, Selection, Statistics, bare, select
 
 _LONG_NAMES = {
     "stderr": "standard error",
@@ -29,30 +31,35 @@ _LONG_NAMES = {
 }
 
 
+def _spread(pseudo: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The covariance of the mean of the pseudo-values, their counts, and that mean."""
+    shape = (len(pseudo), *pseudo.shape[2:])
+    pseudo = pseudo.reshape(*pseudo.shape[:2], -1)
+    covariance, counts = covariance_of_mean(pseudo)
+    mean = mean_present(pseudo.mT)
+    return covariance.reshape(*shape, *shape[1:]), counts.reshape(shape), mean.reshape(shape)
+
+
 def _describe(
     value: np.ndarray,
     causes: np.ndarray,
-    pseudo: np.ndarray,
-    hac: np.ndarray | None = None,
+    covariance: np.ndarray,
+    counts: np.ndarray,
+    bias: np.ndarray,
     *,
     alpha: float,
-    biased: bool,
+    single: bool,
 ) -> tuple[np.ndarray, ...]:
     cells, shape = len(value), value.shape
-    pseudo = pseudo.reshape(cells, pseudo.shape[1], -1)
-    covariance, counts = covariance_of_mean(pseudo)
-    dofs = np.where(counts > 1, counts - 1, np.nan)
-    if hac is not None:
+    if single:
         missing = np.where(causes > 0, np.nan, 0)
-        covariance, dofs = hac + missing[:, None] + missing[..., None], np.full(shape, np.inf)
-    stderr = np.sqrt(diagonal(covariance)).reshape(shape)
-    bias = value - mean_present(pseudo.mT).reshape(shape) if biased else 0 * value
-    margin = special.stdtrit(dofs, 1 - alpha / 2).reshape(shape) * stderr
+        covariance = covariance + missing[:, None] + missing[..., None]
+    stderr = np.sqrt(diagonal(covariance.reshape(cells, value[0].size, -1))).reshape(shape)
+    margin = student_point(np.full(shape, np.inf) if single else counts - 1, alpha / 2) * stderr
     causes = np.where((causes == 0) & np.isnan(stderr), Status.TOO_FEW_RUNS, causes)
     return (
-        *(value, stderr, value - bias - margin, value - bias + margin, bias),
-        covariance.reshape(*shape, *shape[1:]),
-        counts.min(-1),
+        *(value, stderr, value - bias - margin, value - bias + margin, bias, covariance),
+        counts.reshape(cells, -1).min(-1),
         first_cause(causes.reshape(cells, -1)),
     )
 
@@ -66,36 +73,72 @@ def described(
     biased: bool = False,
     hac: xr.DataArray | None = None,
 ) -> xr.Dataset:
-    """Errors, intervals and status from pseudo-values; `joint` takes in the axis ``_when``."""
+    """Errors, intervals and status from pseudo-values; `joint` takes in the axis ``_when``.
+
+    If the estimates are `biased`, the intervals lie around the mean of the pseudo-values.
+    """
     when = ("_when",) if joint else ()
     vector, matrix = (*VECTOR, *when), (*VECTOR, *when, MATRIX[1], *("other_time",) * joint)
-    inputs = [
-        Input(estimates["value"], vector),
-        Input(estimates["cause"], vector, np.int8),
-        Input(estimates["pseudo"], (*RUNS, *when)),
-    ]
+    dims = dict.fromkeys(MATRIX, len(labels))
+    dims |= {"other_time": estimates.sizes["_when"]} if joint else {}
+    if "pseudo" in estimates:
+        outputs = {"covariance": Output(matrix), "counts": Output(vector), "mean": Output(vector)}
+        pseudo = Input(estimates["pseudo"], (*RUNS, *when))
+        estimates = estimates.assign(map_cells(_spread, [pseudo], outputs, dims=dims))
+    value = estimates["value"]
     return map_cells(
         _describe,
-        inputs if hac is None else [*inputs, Input(hac, MATRIX)],
+        [
+            Input(value, vector),
+            Input(estimates["cause"], vector, np.int8),
+            Input(estimates["covariance"] if hac is None else hac, matrix),
+            Input(estimates["counts"], vector),
+            Input(value - (estimates["mean"] if biased else value), vector),
+        ],
         {name: Output(vector) for name in ("estimate", "stderr", "lower", "upper", "bias")}
         | {"covariance": Output(matrix)}
         | {"n_runs": Output((), np.int64), "status": Output((), np.int8)},
-        dims={dim: list(labels) for dim in MATRIX}
-        | ({"other_time": estimates.sizes["_when"]} if joint else {}),
+        dims=dims | {dim: list(labels) for dim in MATRIX},
         alpha=check_probability("alpha", alpha),
-        biased=biased,
+        single=hac is not None,
     )
 
 
-def _of_halves(x: xr.DataArray, selection: Selection, times: Any) -> xr.DataArray:
-    """The mean statistic of each run's two halves, which has twice the bias of the whole."""
-    x = chosen_period(x, times)
-    middle = max(1, x.sizes["time"] // 2)
-    first, second = (
-        per_run(x.isel(time=half), selection)["value"]
-        for half in (slice(middle), slice(-middle, None))
+def _has_length_bias(applied: Applied) -> bool:
+    """Whether the statistic is one of a distribution, which a run of any length aims at."""
+    parts = applied.statistic.parts
+    return all(isinstance(part, Functional) and not isinstance(part, Mean) for part in parts)
+
+
+def _of_halves(x: np.ndarray, *, selection: Selection) -> np.ndarray:
+    """The mean statistic of each series' two halves, which has twice the bias of the whole."""
+    x, middle = finite(x), max(1, x.shape[-1] // 2)
+    columns = []
+    for applied in selection.applied:
+        if _has_length_bias(applied):
+            halves = applied.read(x[..., :middle]), applied.read(x[..., -middle:])
+            columns.append(sum(map(applied.statistic.of_series, halves)) / 2)
+        else:
+            columns.append(np.full((len(x), len(applied.statistic.labels)), np.nan))
+    return finite(np.concatenate(columns, 1))
+
+
+def _allow_for_length(
+    result: xr.Dataset, x: xr.DataArray, pseudo: xr.DataArray, selection: Selection, alpha: float
+) -> xr.Dataset:
+    """`result` of a run average, with intervals that also hold the value for endless runs."""
+    if not any(map(_has_length_bias, selection.applied)):
+        return result
+    halves = map_cells(
+        _of_halves,
+        [Input(bare(x), SERIES)],
+        {"half": Output(VECTOR)},
+        dims={"statistic": len(selection.labels)},
+        selection=selection,
     )
-    return (first + second) / 2
+    inputs = [Input(values, (*VECTOR, "run")) for values in (pseudo, halves["half"])]
+    outputs = dict.fromkeys(["lower", "upper", "bias"], Output(VECTOR))
+    return result.assign(map_cells(split_sample_interval, inputs, outputs, alpha=alpha))
 
 
 def estimate(
@@ -106,7 +149,6 @@ def estimate(
     times: Any = None,
     burn_in: int = 0,
     alpha: float = 0.05,
-    correct_bias: bool = False,
     hac_lags: int | None = None,
     run_dim: Hashable | None = None,
     time_dim: Hashable | None = None,
@@ -127,11 +169,8 @@ def estimate(
     burn_in : int
         Steps to drop from the start.
     alpha : float
-        Intervals have the level ``1 - alpha``.
-    correct_bias : bool
-        A run average estimates what one run of this length gives on average. With this, its
-        interval is for the process itself, by the split-sample jackknife. The runs must be
-        stationary.
+        Intervals have the level ``1 - alpha``. They allow for ``bias``, so they need not be
+        centred on the estimate.
     hac_lags : int, optional
         Newey-West lags for a single run; by default ``floor(4 (T/100)^(2/9))``.
     run_dim, time_dim : str, optional
@@ -161,18 +200,17 @@ def estimate(
     selection = select(statistics, x)
     single = x.sizes["run"] == 1 and method in ("run_average", "pooled")
     estimates = pseudo_values(x, selection, "run_average" if single else method, times)
-    if correct_bias:
-        if method != "run_average" or single:
-            raise InputError("correct_bias needs method='run_average' and several runs.")
-        estimates["pseudo"] = 2 * estimates["pseudo"] - _of_halves(x, selection, times)
     hac = None
     if single:
         series = chosen_period(x, times).isel(run=0)
         hac_lags = bandwidth(hac_lags, series)
         hac = hac_covariance(series, selection, hac_lags)
     joint = method == "cross_section" and times is not None
-    biased = correct_bias or method == "time_average"
+    biased = method == "time_average"
     result = described(estimates, selection.labels, alpha, joint=joint, biased=biased, hac=hac)
+    if method == "run_average" and not single:
+        period = chosen_period(x, times)
+        result = _allow_for_length(result, period, estimates["pseudo"], selection, alpha)
     if method == "cross_section":
         when = x["time"].variable[positions(x, times)]
         result = result.rename(_when="time").assign_coords(time=when)
@@ -185,6 +223,5 @@ def estimate(
         times=times,
         burn_in=burn_in,
         alpha=alpha,
-        correct_bias=correct_bias,
         hac_lags=hac_lags if single else None,
     )

@@ -12,7 +12,7 @@ from xsimval.core.errors import InputError, check_choice, check_count
 from xsimval.inference.across_runs import across_runs
 from xsimval.inference.per_run import per_run
 from xsimval.stats.order import Quantile
-from xsimval.stats.selection import Selection, bare
+from xsimval.stats.selection import Selection
 
 METHODS = ("run_average", "cross_section", "time_average", "pooled")
 
@@ -81,7 +81,7 @@ def pseudo_values(x: xr.DataArray, selection: Selection, method: str, times: Any
             f"A lag of {selection.span} from time {x.indexes['time'][at.max()]} passes the end of "
             "the runs. Choose earlier times."
         )
-    return across_runs(bare(x), selection, method, at)
+    return across_runs(x, selection, method, at, times is None)
 
 
 def rests_on_a_density(selection: Selection, method: str) -> bool:

@@ -1,12 +1,19 @@
 """Hsu and Hunter's posterior of ψ, the difference of two AR fits, and γ, their noise ratio."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from xsimval.kernels.jit import summing_kernel
+from xsimval.kernels.jit import kernel, summing_kernel
 from xsimval.kernels.status import Status
 from xsimval.kernels.symbols import finite_range
+
+
+@kernel
+def _place(level: int, i: int, j: int) -> int:
+    """Where the product of lags ``i <= j`` is kept, among the steps with `level` lags."""
+    return level * (level + 1) * (level + 2) // 6 + j * (j + 1) // 2 + i
 
 
 @summing_kernel
@@ -15,9 +22,9 @@ def _add_products(x: np.ndarray, products: np.ndarray, rows: np.ndarray) -> None
     most = rows.size - 1
     for t in range(min(most, x.size)):
         rows[t] += 1
-        for i in range(t + 1):
-            for j in range(t + 1):
-                products[t, i, j] += x[t - i] * x[t - j]
+        for j in range(t + 1):
+            for i in range(j + 1):
+                products[_place(t, i, j)] += x[t - i] * x[t - j]
     if x.size <= most:
         return
     rows[most] += x.size - most
@@ -28,9 +35,7 @@ def _add_products(x: np.ndarray, products: np.ndarray, rows: np.ndarray) -> None
         for i in range(most + 1 - lag):
             if i:  # one step down a diagonal shifts the sum's window by one
                 total += x[most - i] * x[most - i - lag] - x[x.size - i] * x[x.size - i - lag]
-            products[most, i, i + lag] += total
-            if lag:
-                products[most, i + lag, i] += total
+            products[_place(most, i, i + lag)] += total
 
 
 @summing_kernel
@@ -50,26 +55,38 @@ def _reduce(runs: np.ndarray, products: np.ndarray, rows: np.ndarray, counts: np
                 n += known
                 mean += x[t] - low if known else 0.0
             mean = low + mean / n
+            for t in range(x.size):
+                z[t] = x[t] - mean
             start = 0
-            for t in range(x.size + 1):
-                if t < x.size and abs(x[t]) < np.inf:
-                    z[t] = x[t] - mean
-                else:
+            for t in range(x.size if n == x.size else 0, x.size + 1):
+                if t == x.size or not abs(x[t]) < np.inf:
                     _add_products(z[start:t], products[cell], rows[cell])
                     start = t + 1
+
+
+def packed_size(most: int) -> int:
+    """The number of `lag_products` up to the order `most`."""
+    return math.comb(most + 3, 3)
 
 
 def lag_products(runs: np.ndarray, *, most: int) -> tuple[np.ndarray, ...]:
     """Sums over centred `runs` (cell, run, time) for AR fits of each order up to `most`.
 
-    Returns the cross products (cell, order, lag, lag) of the steps with that many lags, their
-    number, and the counts of runs that have data and that vary.
+    Returns the cross products and the numbers of steps, for `unpack`, and the counts of runs that
+    have data and that vary. All three add up over batches of runs.
     """
-    cells, size = len(runs), most + 1
-    products, rows = np.zeros((cells, size, size, size)), np.zeros((cells, size))
-    counts = np.zeros((cells, 2))
-    _reduce(runs, products, rows, counts)
-    return products[:, ::-1].cumsum(1)[:, ::-1], rows[:, ::-1].cumsum(1)[:, ::-1], counts
+    sums = tuple(np.zeros((len(runs), size)) for size in (packed_size(most), most + 1, 2))
+    _reduce(runs, *sums)
+    return sums
+
+
+def unpack(packed: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Cross products (cell, order, lag, lag) of the steps with that many lags, and their number."""
+    size = rows.shape[1]
+    level, j, i = np.array([(t, j, i) for t, j, i in np.ndindex(size, size, size) if i <= j <= t]).T
+    products = np.zeros((len(rows), size, size, size))
+    products[:, level, i, j] = products[:, level, j, i] = packed
+    return products[:, ::-1].cumsum(1)[:, ::-1], rows[:, ::-1].cumsum(1)[:, ::-1]
 
 
 class Fit(NamedTuple):

@@ -177,7 +177,8 @@ def each_run(
     parts = map_runs(
         _run_values,
         [counter.input(runs), counter.input(history)],
-        dict.fromkeys(formulas, Output()) | {"flags": _FLAG, "flag": Output((), np.int8, np.max)},
+        dict.fromkeys(formulas, Output())
+        | {"flags": _FLAG, "flag": Output((), np.int8, np.maximum)},
         counter=counter,
         formulas=tuple(formulas.values()),
     )
@@ -201,10 +202,10 @@ def pooled_runs(
 ) -> xr.Dataset:
     """``value``, ``formula(made, seen)`` of all runs' counts and history's, and ``status``."""
     outputs = {
-        "made": Output(("column",), merge=np.sum),
-        "seen": Output(("column",), merge=np.max),
+        "made": Output(("column",), merge=np.add),
+        "seen": Output(("column",), merge=np.maximum),
         "flags": _FLAG,
-        "flag": Output((), np.int8, np.max),
+        "flag": Output((), np.int8, np.maximum),
     }
     inputs = [counter.input(runs), counter.input(history)]
     parts = map_runs(

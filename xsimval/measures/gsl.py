@@ -171,11 +171,11 @@ def gsl_div(
         "divergence": Output(_LENGTH),
         "missed": Output(_LENGTH, np.int32),
         "run_status": Output((), np.int8),
-        "made": Output(("length", "byte"), np.uint8, np.bitwise_or.reduce),
-        "distinct": Output(_LENGTH, np.int32, np.max),
-        "entropy": Output(_LENGTH, merge=np.max),
-        "steps": Output((), np.int64, np.max),
-        "history_status": Output((), np.int8, np.max),
+        "made": Output(("length", "byte"), np.uint8, np.bitwise_or),
+        "distinct": Output(_LENGTH, np.int32, np.maximum),
+        "entropy": Output(_LENGTH, merge=np.maximum),
+        "steps": Output((), np.int64, np.maximum),
+        "history_status": Output((), np.int8, np.maximum),
     }
     dims = {"length": np.arange(1, max_length + 1), "byte": (history.sizes["time"] + 7) // 8}
     parts = map_runs(

@@ -12,7 +12,7 @@ from xsimval.core.errors import InputError, check_choice, check_count
 from xsimval.kernels import arfima as arfima_fits
 from xsimval.kernels import garch as garch_fits
 from xsimval.kernels.fitting import Fitted, standardise
-from xsimval.kernels.hsu_hunter import fit, lag_products
+from xsimval.kernels.hsu_hunter import fit, lag_products, unpack
 from xsimval.kernels.status import Status
 from xsimval.stats.base import PathStatistic, Statistic
 from xsimval.timeseries.arfima import check_orders
@@ -65,7 +65,7 @@ class ArCoefficients(_Fit):
 
     def _fit(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         products, rows, _ = lag_products(np.ascontiguousarray(x[:, None]), most=self.order)
-        own = fit(products, rows, self.order)
+        own = fit(*unpack(products, rows), self.order)
         variances = np.linalg.inv(own.gram).diagonal(0, 1, 2) * (own.squares / own.freedom)[:, None]
         judged = np.where(own.regular, 1, np.nan)[:, None]
         return own.phi * judged, np.sqrt(variances) * judged
