@@ -154,3 +154,31 @@ def test_cesm_is_too_cold(data):
     assert result.aspect_surprise.idxmax() == "level"
     assert result.difference.sel(statistic="mean").item() == pytest.approx(-0.19, abs=0.005)
     assert result.gsl_div.item() == pytest.approx(0.55461268)
+
+
+@pytest.mark.filterwarnings("ignore::xsimval.XsimvalWarning")
+@pytest.mark.parametrize("variables", [1, 3])
+def test_the_published_measures_equal_their_functions(variables):
+    values = np.random.default_rng(9).normal(size=(13, 70, variables, 5)).cumsum(1)
+    values[0, 20:23, 0, 0] = values[3, 50:, :, 0] = values[4] = np.nan
+    values[5, :, :, 1] = values[0, :, :, 2] = values[1:, :, :, 3] = 1.0
+    values[6, 9, 0, 1], values[1:, :, :, 4] = np.inf, np.nan
+    x = xr.DataArray(
+        values, {"variable": list("abc")[:variables]}, ("run", "time", "variable", "lat")
+    ).squeeze(drop=True)
+    runs, history = x[1:], x[0]
+    gsl, ar = xv.gsl_div(runs, history), xv.ar_test(runs, history)
+    wald = xv.compare_observed(runs, history, xv.stats.autocorrelation(1))
+    wanted = {
+        "gsl_div": gsl.gsl_div,
+        "gsl_by_length": gsl.by_length,
+        "ssm": xv.ssm(runs, history).ssm.mean("run"),
+        "ghm_distance": xv.ghm_distance(runs, history).mean("run"),
+        "kl_divergence": xv.kl_divergence(runs, history).drop_vars("status"),
+        "wald": wald.wald,
+        "wald_pvalue": wald.pvalue,
+    } | {f"ar_{name}": ar[name] for name in ("g", "pvalue", "case")}
+    result = xv.validate(runs.chunk(run=5), history).compute()
+    for name, value in wanted.items():
+        assert value.isel(lat=[0, 1]).notnull().all()
+        xr.testing.assert_allclose(result[name].transpose(*value.dims), value, rtol=1e-9)

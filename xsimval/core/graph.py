@@ -8,7 +8,7 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import dask.array as da
 import numpy as np
@@ -44,8 +44,9 @@ def _block_chunks(task: Task, arrays: Sequence[Any], gathers: bool) -> list[Chun
 
 def _layer(name: str, tasks: Iterable[Any], chunks: Sequence[Chunks], source: da.Array) -> da.Array:
     """An array whose blocks, in order, are `tasks` on those of `source`."""
-    keys = itertools.product([name], *(range(len(sizes)) for sizes in chunks))
-    graph = HighLevelGraph.from_collections(name, dict(zip(keys, tasks, strict=True)), [source])
+    keys: Any = itertools.product([name], *(range(len(sizes)) for sizes in chunks))
+    layer = dict(zip(keys, tasks, strict=True))
+    graph = HighLevelGraph.from_collections(name, layer, [cast(Any, source)])
     return da.Array(graph, name, tuple(chunks), meta=source)
 
 
@@ -98,12 +99,12 @@ def _joined(blocks: da.Array, task: Task, width: int, by_run: bool) -> da.Array:
 
 def _trees(blocks: da.Array, task: Task) -> tuple[da.Array, da.Array]:
     """The blocks joined while their per-run outputs stay small, and then down to one."""
-    cells = math.prod(blocks.chunksize[:-1])
+    cells = int(math.prod(blocks.chunksize[:-1]))
     each_run = cells * sum(o.nbytes for o in task.outputs if o.by_run)
     merged = cells * sum(o.nbytes for o in task.outputs if o.merge)
     width = min(max(2, fitting(_SUMMARY_WEIGHT * merged)), _WIDEST)
     while each_run and blocks.numblocks[-1] > 1:
-        room = fitting(_SUMMARY_WEIGHT * each_run * blocks.chunksize[-1])
+        room = fitting(_SUMMARY_WEIGHT * each_run * int(blocks.chunksize[-1]))
         if room < 2:
             break
         blocks = _joined(blocks, task, min(width, room), by_run=True)

@@ -6,10 +6,11 @@ from itertools import combinations
 import numpy as np
 import xarray as xr
 
-from xsimval.core.apply import Input, Output, map_cells, map_runs
+from xsimval.core.apply import Input, Output, Summary, map_cells, map_runs, map_runs_once
 from xsimval.core.errors import InputError
+from xsimval.inference.published import published_measures, published_summary
 from xsimval.kernels.aspects import FEWEST_STEPS, PATTERNS, STATISTICS, summarize
-from xsimval.kernels.verdict import mean_and_std, present, usable_runs, verdict
+from xsimval.kernels.verdict import verdict
 from xsimval.measures.symbols import as_digits
 
 ASPECTS = (
@@ -58,35 +59,43 @@ def _labels(x: xr.DataArray) -> dict[str, tuple[str, list[str]]]:
     return {key: ("statistic", list(column)) for key, column in columns}
 
 
-def summarize_series(runs: xr.DataArray, gaps_of: xr.DataArray) -> xr.Dataset:
+def _summarize(runs: xr.DataArray, gaps_of: xr.DataArray, *also: Summary) -> list[xr.Dataset]:
     """Each run's ``value``, ``patterns``, ``steps`` and ``flag``, at the steps `gaps_of` has."""
+    labels, steps = _labels(runs), runs.sizes["time"]
+    narrow = np.min_scalar_type(steps)
+    outputs = {
+        "value": Output(("statistic",)),
+        "patterns": Output(("digit", "pattern"), narrow),
+        "steps": Output((), narrow),
+        "flag": Output((), np.int8),
+    }
+    dims = {"statistic": len(labels["statistic"][1]), "pattern": PATTERNS}
+    inputs = [Input(as_digits(x, True), _SERIES) for x in (runs, gaps_of)]
+    summary, *others = map_runs_once([Summary(summarize, outputs, dims), *also], inputs)
+    return [summary.assign_coords(labels), *others]
+
+
+def summarize_aspects(
+    runs: xr.DataArray, history: xr.DataArray, measures: bool
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The runs' aspects, and any `published_measures`, from one pass over them."""
     if runs.sizes["time"] < FEWEST_STEPS:
         raise InputError(
             f"A verdict needs at least {FEWEST_STEPS} steps, and there are {runs.sizes['time']}. "
             "Give a longer period or finer data."
         )
-    labels = _labels(runs)
-    summary = map_runs(
-        summarize,
-        [Input(as_digits(x, True), _SERIES) for x in (runs, gaps_of)],
-        {
-            "value": Output(("statistic",)),
-            "patterns": Output(("digit", "pattern"), np.int32),
-            "steps": Output((), np.int64),
-            "flag": Output((), np.int8),
-        },
-        dims={"statistic": len(labels["statistic"][1]), "pattern": PATTERNS},
-    )
-    return summary.assign_coords(labels)
+    if not measures:
+        return _summarize(runs, history)[0], xr.Dataset()
+    summary, sums = _summarize(runs, history, published_summary(history))
+    return summary, published_measures(sums, history)
 
 
-def summarize_pair(runs: xr.DataArray, gaps_of: xr.DataArray, history: xr.DataArray) -> xr.Dataset:
-    """`summarize_series` of `history`, as run 0, and of `runs` after it."""
-    cells = [d for d in runs.dims if d not in ("run", *history.dims)]
-    history = history.expand_dims({d: runs.sizes[d] for d in cells})
-    ours = summarize_series(runs, gaps_of)
-    ours = ours.drop_vars([name for name, c in ours.coords.items() if "run" in c.dims])
-    theirs = summarize_series(history.expand_dims("run"), history)
+def beside_history(summary: xr.Dataset, history: xr.DataArray) -> xr.Dataset:
+    """The aspects of `history`, as run 0, and the runs' `summary` after them."""
+    cells = {d: n for d, n in summary["steps"].sizes.items() if d not in ("run", *history.dims)}
+    history = history.expand_dims(cells) if cells else history
+    ours = summary.drop_vars([name for name, c in summary.coords.items() if "run" in c.dims])
+    (theirs,) = _summarize(history.expand_dims("run"), history)
     theirs = theirs.drop_vars(list(theirs.coords)).assign_coords(ours.coords)
     return xr.concat([theirs, ours], "run", data_vars="all", coords="minimal", compat="override")
 
@@ -94,19 +103,12 @@ def summarize_pair(runs: xr.DataArray, gaps_of: xr.DataArray, history: xr.DataAr
 def gathered(summary: xr.Dataset, *names: str) -> list[Input]:
     """Variables of a summary as kernel inputs that hold all runs."""
     core = {"value": ("statistic",), "patterns": ("digit", "pattern")}
-    return [Input(summary[n], ("run", *core.get(n, ())), summary[n].dtype) for n in names]
-
-
-def _differences(
-    values: np.ndarray, steps: np.ndarray, flags: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    values = present(values, usable_runs(steps, flags))
-    mean, std = (x[:, 0] for x in mean_and_std(values[:, 1:]))
-    return values[:, 0], mean, std, mean - values[:, 0], steps[:, 0]
+    types = {"value": np.float64, "patterns": np.int32, "steps": np.int64, "flag": np.int8}
+    return [Input(summary[n], ("run", *core.get(n, ())), types[n]) for n in names]
 
 
 def judge(summary: xr.Dataset, alpha: float, left_out: Collection[str] = ()) -> xr.Dataset:
-    """The verdict on a `summarize_pair`, with ``surprise`` along ``run`` for maps."""
+    """The verdict on a summary `beside_history`, with ``surprise`` along ``run`` for maps."""
     of_statistic = summary["statistic_aspect"].values
     aspects = [a for a in ASPECTS if a not in left_out and (a == "patterns" or a in of_statistic)]
     per_statistic = Output(("statistic",))
@@ -122,14 +124,12 @@ def judge(summary: xr.Dataset, alpha: float, left_out: Collection[str] = ()) -> 
             "detectable": per_statistic,
             "n_runs": Output((), np.int64),
             "status": Output((), np.int8),
+            **dict.fromkeys(["observed", "ensemble_mean", "ensemble_std"], per_statistic),
+            "difference": per_statistic,
+            "n_steps": Output((), np.int64),
         },
         dims={"aspect": aspects},
         columns=[np.flatnonzero(of_statistic == a).tolist() or None for a in aspects],
         alpha=alpha,
     )
-    outputs = dict.fromkeys(
-        ["observed", "ensemble_mean", "ensemble_std", "difference"], per_statistic
-    )
-    outputs["n_steps"] = Output((), np.int64)
-    sizes = map_cells(_differences, gathered(summary, "value", "steps", "flag"), outputs)
-    return result.assign(rejected=result["pvalue"] <= alpha).assign(sizes.data_vars)
+    return result.assign(rejected=result["pvalue"] <= alpha)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xsimval.core.pairs import as_models, as_pair
 from xsimval.core.results import steps, with_steps
-from xsimval.inference.aspects import covered, summarize_pair
+from xsimval.inference.aspects import beside_history, covered, summarize_aspects
 from xsimval.prepare.align import align
 from xsimval.prepare.transforms import emptied_aspects
 from xsimval.prepare.transforms import transform as apply_transforms
@@ -22,11 +22,12 @@ _SHARED_STEPS = (
 
 
 class Candidate(NamedTuple):
-    """A model's runs and history, comparable, and their `summarize_pair`."""
+    """A model's runs and history, comparable, the summary of their aspects, and any measures."""
 
     runs: xr.DataArray
     history: xr.DataArray
     summary: xr.Dataset
+    measures: xr.Dataset
 
     @property
     def steps(self) -> list[str]:
@@ -57,7 +58,7 @@ def _masked(x: xr.DataArray, keep: xr.DataArray) -> xr.DataArray:
 
 
 def one_candidate(
-    ensemble: Any, observed: Any, transform: Transforms, **alignment: Any
+    ensemble: Any, observed: Any, transform: Transforms, measures: bool = False, **alignment: Any
 ) -> Candidate:
     """Align and transform a pair.
 
@@ -67,11 +68,12 @@ def one_candidate(
     ensemble, observed = as_pair(*align(ensemble, observed, **alignment))
     runs, history = _transformed(ensemble, observed, transform)
     judged = _transformed(ensemble, _masked(observed, covered(ensemble)), transform)[1]
-    return Candidate(runs, history, summarize_pair(runs, history, judged))
+    summary, published = summarize_aspects(runs, history, measures)
+    return Candidate(runs, history, beside_history(summary, judged), published)
 
 
 def candidates(
-    models: Any, observed: Any, transform: Transforms, **alignment: Any
+    models: Any, observed: Any, transform: Transforms, measures: bool = False, **alignment: Any
 ) -> dict[Hashable, Candidate]:
     """Align and transform several models, at the steps that all of them cover."""
     named = as_models(models, run_dim=alignment.pop("run_dim"), time_dim=alignment["time_dim"])
@@ -91,7 +93,8 @@ def candidates(
     for i, (name, (runs, history)) in enumerate(pairs.items()):
         runs = with_steps(_masked(runs, xr.DataArray(long_enough.isel(model=i))), _SHARED_STEPS)
         runs, history = _transformed(runs, _masked(history, keep), transform)
-        result[name] = Candidate(runs, history, summarize_pair(runs, history, history))
+        summary, published = summarize_aspects(runs, history, measures)
+        result[name] = Candidate(runs, history, beside_history(summary, history), published)
     return result
 
 

@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsimval import stats
 from xsimval.core.apply import Input, Output, map_cells
 from xsimval.core.errors import InputError, XsimvalWarning, check_probability
 from xsimval.core.results import finish, with_steps
 from xsimval.inference import ranking
 from xsimval.inference.aspects import judge
-from xsimval.inference.autoregressive import ar_test
 from xsimval.inference.candidates import (
     Candidate,
     Transforms,
@@ -24,13 +22,11 @@ from xsimval.inference.candidates import (
     left_out,
     one_candidate,
 )
-from xsimval.inference.compare import compare_observed
 from xsimval.inference.discovery import false_discovery, map_pvalues
 from xsimval.inference.rank import NULL_HYPOTHESIS
 from xsimval.io.resume import Region, by_region
 from xsimval.kernels.aspects import leftovers
 from xsimval.kernels.verdict import FEWEST_RUNS
-from xsimval.measures.gsl import gsl_div
 from xsimval.measures.symbols import as_digits
 
 _LONG_NAMES = ranking.LONG_NAMES | {
@@ -62,17 +58,6 @@ def _seasons(history: xr.DataArray) -> list[float]:
     return [round(per_year) if per_year < 13 else per_year] if per_year > 1.5 else []
 
 
-def _paper_measures(runs: xr.DataArray, history: xr.DataArray) -> dict[str, xr.DataArray]:
-    gsl, ar = gsl_div(runs, history), ar_test(runs, history)
-    measures = {"gsl_div": gsl["gsl_div"], "gsl_by_length": gsl["by_length"]}
-    for name in ("ssm", "ghm_distance", "kl_divergence"):
-        measures[name] = ranking.distance(name, runs, history)["score"]
-    measures |= {f"ar_{name}": ar[name] for name in ("g", "pvalue", "case")}
-    wald = compare_observed(runs, history, stats.autocorrelation(1))
-    measures |= {"wald": wald["wald"], "wald_pvalue": wald["pvalue"]}
-    return {name: value.reset_coords(drop=True) for name, value in measures.items()}
-
-
 def _quantiles(runs: np.ndarray) -> np.ndarray:
     ordered = np.sort(np.where(np.isfinite(runs), runs, np.nan), -1)
     place = np.maximum(np.isfinite(runs).sum(-1, keepdims=True) - 1, 0) * np.array(_FAN)
@@ -91,7 +76,7 @@ def _evidence(model: Candidate) -> dict[str, xr.DataArray]:
     }
 
 
-def _validate_one(model: Candidate, alpha: float, omit: set[str], measures: bool) -> xr.Dataset:
+def _validate_one(model: Candidate, alpha: float, omit: set[str]) -> xr.Dataset:
     result = judge(model.summary, alpha, omit)
     flags = map_cells(
         leftovers,
@@ -99,18 +84,16 @@ def _validate_one(model: Candidate, alpha: float, omit: set[str], measures: bool
         dict.fromkeys(_LEFTOVERS, Output((), bool)),
         periods=_seasons(model.history),
     )
-    result = result.assign(flags.data_vars)
-    if measures:
-        result = result.assign(_paper_measures(model.runs, model.history))
+    result = result.assign(flags.data_vars).assign(model.measures.data_vars)
     return (
         result if result["pvalue"].dims else result.drop_vars("surprise").assign(_evidence(model))
     )
 
 
 def _validate_several(
-    models: Mapping[Hashable, Candidate], alpha: float, omit: set[str], measures: bool
+    models: Mapping[Hashable, Candidate], alpha: float, omit: set[str]
 ) -> xr.Dataset:
-    result = along_models({n: _validate_one(m, alpha, omit, measures) for n, m in models.items()})
+    result = along_models({n: _validate_one(m, alpha, omit) for n, m in models.items()})
     for name in {"history", *_LEFTOVERS} & set(result.data_vars):
         result[name] = result[name].isel(model=0, drop=True)
     order = ranking.ranking(models, ranking.LIKELIHOOD, omit).drop_vars("status")
@@ -188,15 +171,15 @@ def validate(
     alignment = {"period": period, "burn_in": burn_in, "ignore_units": ignore_units}
     alignment |= {"run_dim": run_dim, "time_dim": time_dim}
     if is_several(ensemble):
-        models = candidates(ensemble, observed, transform, **alignment)
+        models = candidates(ensemble, observed, transform, measures, **alignment)
     else:
-        models = {"": one_candidate(ensemble, observed, transform, **alignment)}
+        models = {"": one_candidate(ensemble, observed, transform, measures, **alignment)}
         if (size := models[""].runs.sizes["run"]) < FEWEST_RUNS:
             raise InputError(
                 f"A verdict needs at least {FEWEST_RUNS} runs, and the ensemble has {size}. Add "
                 "runs, or name their dimension with run_dim=. gsl_div and ar_test take one run."
             )
-    runs, history, summary = next(iter(models.values()))
+    runs, history, summary, _ = next(iter(models.values()))
     cells = [str(d) for d in summary["steps"].dims if d != "run"]
     if map_dims is not None and not set(map_dims) <= set(cells):
         raise InputError(f"map_dims must be a list of some of the dimensions {cells}.")
@@ -207,8 +190,8 @@ def validate(
             for name, model in models.items()
         }
         if is_several(ensemble):
-            return _validate_several(cut, alpha, omit, measures)
-        return _validate_one(cut[""], alpha, omit, measures)
+            return _validate_several(cut, alpha, omit)
+        return _validate_one(cut[""], alpha, omit)
 
     if checkpoint is None:
         result = cellwise({})

@@ -18,6 +18,7 @@ from xsimval.core.errors import InputError
 
 _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
 DEFAULT_FILL = 9.9e36
+_PART = 2**16
 # Unlike "t" or "period", these names are never those of data.
 TIME_LABELS = frozenset(["time", "date", "year", "years", "month", "step", "tick"])
 
@@ -36,22 +37,26 @@ def _opened(path: Path) -> Iterator[netCDF4.Dataset]:
 
 
 def _unpack(raw: np.ndarray, packing: Mapping[str, Any]) -> np.ndarray:
-    """Stored numbers as floats, with declared and default fills as NaN."""
+    """Stored numbers as floats, with declared and default fills as NaN. It may reuse `raw`."""
     kind, size = raw.dtype.kind, raw.dtype.itemsize
     fills = [float(f) for k in _PACKING[:2] for f in np.atleast_1d(packing.get(k, []))]
-    if kind == "f":
-        with np.errstate(over="ignore"):
-            absent = np.isin(raw, np.array(fills, raw.dtype)) | (np.abs(raw) > DEFAULT_FILL)
-    else:
-        if size > 1 and "_FillValue" not in packing:
-            fills.append(float(netCDF4.default_fillvals[f"{kind}{size}"]))
-        absent = np.isin(raw, fills)
-        if str(packing.get("_Unsigned")).lower() == "true":
-            raw = raw.astype(f"u{size}")
-    values = raw.astype(_float_type(raw.dtype, packing))
-    if "scale_factor" in packing or "add_offset" in packing:
-        values = values * packing.get("scale_factor", 1) + packing.get("add_offset", 0)
-    return np.where(absent, np.nan, values)
+    if kind != "f" and size > 1 and "_FillValue" not in packing:
+        fills.append(float(netCDF4.default_fillvals[f"{kind}{size}"]))
+    with np.errstate(over="ignore"):
+        absent = np.array([f for f in fills if f == f], raw.dtype if kind == "f" else float)
+    unsigned = kind != "f" and str(packing.get("_Unsigned")).lower() == "true"
+    stored = raw.reshape(-1)
+    values = stored.astype(f"u{size}") if unsigned else stored
+    values = values.astype(_float_type(raw.dtype, packing), copy=False)
+    for start in range(0, stored.size, _PART):  # masks of a whole chunk would double its memory
+        own, part = stored[start : start + _PART], values[start : start + _PART]
+        missing = np.abs(own) > DEFAULT_FILL if kind == "f" else np.zeros(own.shape, bool)
+        for fill in absent:
+            missing |= own == fill
+        if "scale_factor" in packing or "add_offset" in packing:
+            part[:] = part * packing.get("scale_factor", 1) + packing.get("add_offset", 0)
+        part[missing] = np.nan
+    return values.reshape(raw.shape)
 
 
 def _float_type(stored: np.dtype, packing: Mapping[str, Any]) -> np.dtype:
@@ -110,7 +115,7 @@ def _labels(variable: Any, packing: Mapping[str, Any]) -> tuple[tuple[str, ...],
     if values.dtype.kind == "S" and values.ndim:
         values = np.char.strip(netCDF4.chartostring(values, encoding="latin-1"))
     elif values.dtype.kind in "iuf":
-        unpacked = _unpack(values, packing)
+        unpacked = _unpack(values.copy(), packing)
         values = values if (unpacked == values).all() else unpacked
     return variable.dimensions[: values.ndim], values.astype(values.dtype.newbyteorder("="))
 

@@ -20,12 +20,17 @@ class Status(IntEnum):
     OUT_OF_DOMAIN = 9
 
 
+def is_usable(flags: np.ndarray) -> np.ndarray:
+    """Which runs count. Dropping a constant run would flatter its model."""
+    return (flags == Status.OK) | (flags == Status.CONSTANT)
+
+
 def ensemble_status(runs: np.ndarray, history: np.ndarray, fewest: int = 1) -> np.ndarray:
     """A cell's status from its runs' (cell, run) and history's (cell).
 
     Constant runs count as runs, unless every run is constant.
     """
-    usable = ((runs == Status.OK) | (runs == Status.CONSTANT)).sum(-1)
+    usable = is_usable(runs).sum(-1)
     causes = {
         Status.NO_DATA: (runs == Status.NO_DATA).all(-1),
         Status.TOO_SHORT: usable == 0,

@@ -9,7 +9,7 @@ from scipy import special
 
 from xsimval.kernels.aspects import KURTOSIS, MEAN, STATISTICS, STD, TREND
 from xsimval.kernels.ranks import share_at_least
-from xsimval.kernels.status import Status, ensemble_status
+from xsimval.kernels.status import Status, ensemble_status, is_usable
 
 FEWEST_RUNS = 3
 
@@ -114,7 +114,7 @@ def usable_runs(steps: np.ndarray, flags: np.ndarray) -> np.ndarray:
 
 def present(values: np.ndarray, flags: np.ndarray) -> np.ndarray:
     """`values` with NaN for the series that cannot be used."""
-    return np.where(np.isin(flags, [Status.OK, Status.CONSTANT])[..., None], values, np.nan)
+    return np.where(is_usable(flags)[..., None], values, np.nan)
 
 
 def verdict(
@@ -130,7 +130,8 @@ def verdict(
 
     Returns the p-value; the aspects' adjusted p-values and their unadjusted surprise; every
     series' greatest surprise; whether the p-values are parametric; the detectable difference
-    of each statistic; the number of runs; and a status.
+    of each statistic; the number of runs; a status; history's statistics, the runs' mean and
+    spread, and their difference; and history's steps.
     """
     variables = patterns.shape[2]
     flags = usable_runs(steps, flags)
@@ -159,7 +160,8 @@ def verdict(
             share_at_least(greatest[:, None], surprise[:, 0]),
         )
         reach = special.stdtrit(n - 2, 1 - alpha / (2 * aspects)) + special.stdtrit(n - 2, 0.8)
-        detectable = reach * np.sqrt(n / (n - 1)) * mean_and_std(values[:, 1:])[1][:, 0]
+        mean, std = (each[:, 0] for each in mean_and_std(values[:, 1:]))
+        detectable = reach * np.sqrt(n / (n - 1)) * std
     return (
         np.fmin.reduce(adjusted, -1),
         adjusted,
@@ -169,6 +171,7 @@ def verdict(
         np.where((status == Status.OK)[:, None], detectable, np.nan),
         used[:, 1:].sum(1),
         status,
+        *(values[:, 0], mean, std, mean - values[:, 0], steps[:, 0]),
     )
 
 

@@ -11,7 +11,7 @@ from xsimval.core.apply import Input, Output, map_cells, map_runs
 from xsimval.core.dims import Data, as_series, check_time_order, find_dim, if_present
 from xsimval.core.errors import InputError
 from xsimval.core.pairs import as_pair, check_equal_lengths
-from xsimval.kernels.status import Status, ensemble_status
+from xsimval.kernels.status import Status, ensemble_status, is_usable
 from xsimval.measures.states import (
     Memory,
     Thresholds,
@@ -150,8 +150,7 @@ def cell_status(flags: np.ndarray, history_flag: np.ndarray) -> np.ndarray:
 
 def _judge_runs(flags: np.ndarray, flag: np.ndarray, *values: np.ndarray) -> tuple[np.ndarray, ...]:
     cell = cell_status(flags, flag)[:, None]
-    # Dropping a constant run would flatter its model.
-    status = np.where(cell == Status.OK, np.where(flags == Status.CONSTANT, Status.OK, flags), cell)
+    status = np.where(cell == Status.OK, np.where(is_usable(flags), Status.OK, flags), cell)
     return *(np.where(status == Status.OK, value, np.nan) for value in values), status
 
 

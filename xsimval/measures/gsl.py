@@ -10,7 +10,7 @@ from xsimval.core.errors import InputError, check_choice, check_count
 from xsimval.core.pairs import as_pair
 from xsimval.core.results import finish
 from xsimval.kernels.gsl import pooled_divergence, score_runs
-from xsimval.kernels.status import Status, ensemble_status
+from xsimval.kernels.status import Status, ensemble_status, is_usable
 from xsimval.measures.symbols import (
     Bounds,
     as_digits,
@@ -54,7 +54,7 @@ def length_weights(weights: Weights, ratio: float | None, max_length: int) -> np
     return values / values.sum()
 
 
-def _combine(
+def combine_runs(
     divergence: np.ndarray,
     missed: np.ndarray,
     run_status: np.ndarray,
@@ -67,13 +67,13 @@ def _combine(
     *,
     weights: np.ndarray,
     base: int,
-    per_run: bool,
-    correction: bool,
-    symmetric: bool,
+    per_run: bool = False,
+    correction: bool = True,
+    symmetric: bool = False,
 ) -> tuple[np.ndarray, ...]:
     """Merge the runs' summaries. With `pooled`, `divergence` holds its leave-one-out values."""
     status = ensemble_status(run_status, history_status)
-    used = np.isin(run_status, [Status.OK, Status.CONSTANT])[..., None]
+    used = is_usable(run_status)[..., None]
     n = used.sum(1)
     nats = np.log(base) * np.arange(1, weights.size + 1)
     if not per_run:
@@ -199,7 +199,7 @@ def gsl_div(
         summaries.append(Input(pooled["all"], _LENGTH))
 
     result = map_cells(
-        _combine,
+        combine_runs,
         summaries,
         {
             "gsl_div": Output(),
