@@ -17,13 +17,14 @@ _FEWEST_SLAB_RUNS = 8
 
 
 def _split(chunks: Chunks, most: int) -> Chunks:
-    """Cut each chunk into near-equal parts of at most `most`."""
-    parts: list[int] = []
-    for size in chunks:
-        count = max(1, math.ceil(size / most))
-        small, extra = divmod(size, count)
-        parts += [small + 1] * extra + [small] * (count - extra)
-    return tuple(parts)
+    """Cut each chunk into parts of at most `most`; if possible, into `regular_chunks`."""
+    usual = max(chunks)
+    if usual <= most:
+        return chunks
+    step = math.ceil(usual / math.ceil(usual / most))
+    if len(chunks) > 1:
+        step = next((size for size in range(step, step // 2, -1) if usual % size == 0), step)
+    return tuple(min(step, size - start) for size in chunks for start in range(0, size, step))
 
 
 def fitting(item_bytes: int) -> int:

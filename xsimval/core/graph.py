@@ -4,23 +4,19 @@ Building it costs little for each chunk, since an archive may have 100,000 of th
 the tuple of all outputs until they are small or few enough to be taken apart.
 """
 
-import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.array.chunk import getitem
-from dask.highlevelgraph import HighLevelGraph
-from dask.tokenize import tokenize
 from dask.utils import funcname
 
 from xsimval.core.chunks import Chunks, bounded_chunks, fitting
+from xsimval.core.recut import WIDEST, joined, recut
 from xsimval.core.task import Layout, Results, Task
 
-_WIDEST = 16  # the most blocks that one is cut into, or that are joined, in one step
 # Summaries take far more work for their size than series, and they wait in memory for the last run.
 _SUMMARY_WEIGHT = 4
 
@@ -42,75 +38,20 @@ def _block_chunks(task: Task, arrays: Sequence[Any], gathers: bool) -> list[Chun
     return bounded_chunks([*bounded_chunks(chunks[:-1], merged), chunks[-1]], max(item, written))
 
 
-def _layer(name: str, tasks: Iterable[Any], chunks: Sequence[Chunks], source: da.Array) -> da.Array:
-    """An array whose blocks, in order, are `tasks` on those of `source`."""
-    keys: Any = itertools.product([name], *(range(len(sizes)) for sizes in chunks))
-    layer = dict(zip(keys, tasks, strict=True))
-    graph = HighLevelGraph.from_collections(name, layer, [cast(Any, source)])
-    return da.Array(graph, name, tuple(chunks), meta=source)
-
-
-def _pieces(old: Chunks, new: Chunks) -> list[tuple[int, slice]] | None:
-    """The old chunk of each new one and its place there; None if one spans several."""
-    pieces, block, start = [], 0, 0
-    for size in new:
-        while size and start == old[block]:
-            block, start = block + 1, 0
-        if start + size > old[block]:
-            return None
-        pieces.append((block, slice(start, start + size)))
-        start += size
-    return pieces
-
-
-def _cut(x: Any, leading: Sequence[Chunks], blocks: int) -> da.Array:
-    """`x` with the `leading` chunks. Its other axes may stay in parts, which the task joins."""
-    whole = (*leading, *((size,) for size in x.shape[len(leading) :]))
-    if not isinstance(x, da.Array):
-        return da.from_array(x, whole)
-    chunks = (*leading, *x.chunks[len(leading) :])
-    pieces = [p for p in map(_pieces, x.chunks, chunks) if p is not None]
-    count = math.prod(map(len, chunks))
-    # A shuffle is left to Dask, and what many tasks share is joined once for all of them.
-    shared = math.prod(map(len, leading)) < blocks
-    if len(pieces) < x.ndim or (chunks != whole and (shared or count > _WIDEST * x.npartitions)):
-        return x.rechunk(whole)
-    if chunks == x.chunks:
-        return x
-    sources = itertools.product([x.name], *([block for block, _ in axis] for axis in pieces))
-    places = itertools.product(*([place for _, place in axis] for axis in pieces))
-    tasks = zip(itertools.repeat(getitem), sources, places)
-    return _layer(f"cut-{tokenize(x.name, chunks)}", tasks, chunks, x)
-
-
-def _joined(blocks: da.Array, task: Task, width: int, by_run: bool) -> da.Array:
-    """`blocks` with each `width` of them along the runs made one."""
-    *loop, runs = blocks.chunks
-    groups = [range(i, min(i + width, len(runs))) for i in range(0, len(runs), width)]
-    join = partial(task.join, by_run=by_run)
-    tasks = (
-        (join, *((blocks.name, *cell, i) for i in group))
-        for cell in itertools.product(*(range(len(sizes)) for sizes in loop))
-        for group in groups
-    )
-    sizes = tuple(sum(runs[i] for i in group) for group in groups)
-    return _layer(f"join-{tokenize(blocks.name, width, by_run)}", tasks, [*loop, sizes], blocks)
-
-
 def _trees(blocks: da.Array, task: Task) -> tuple[da.Array, da.Array]:
     """The blocks joined while their per-run outputs stay small, and then down to one."""
-    cells = int(math.prod(blocks.chunksize[:-1]))
+    axis, cells = blocks.ndim - 1, int(math.prod(blocks.chunksize[:-1]))
     each_run = cells * sum(o.nbytes for o in task.outputs if o.by_run)
     merged = cells * sum(o.nbytes for o in task.outputs if o.merge)
-    width = min(max(2, fitting(_SUMMARY_WEIGHT * merged)), _WIDEST)
+    width = min(max(2, fitting(_SUMMARY_WEIGHT * merged)), WIDEST)
     while each_run and blocks.numblocks[-1] > 1:
         room = fitting(_SUMMARY_WEIGHT * each_run * int(blocks.chunksize[-1]))
         if room < 2:
             break
-        blocks = _joined(blocks, task, min(width, room), by_run=True)
+        blocks = joined(blocks, axis, min(width, room), partial(task.join, by_run=True))
     one = blocks
     while merged and one.numblocks[-1] > 1:
-        one = _joined(one, task, width, by_run=False)
+        one = joined(one, axis, width, partial(task.join, by_run=False))
     return blocks, one
 
 
@@ -137,7 +78,8 @@ def lazily(task: Task, arrays: Sequence[Any], gathers: bool) -> list[da.Array]:
         own = (*cell_axes[len(loop) - len(layout.loop(x.shape)) :], *("run",) * layout.by_run)
         leading = [chunks[a] if size > 1 else (1,) for a, size in zip(own, x.shape, strict=False)]
         core = (f"in{number}-{axis}" for axis in range(len(layout.core)))
-        arguments += [_cut(x, leading, math.prod(map(len, chunks.values()))), (*own, *core)]
+        shared = math.prod(map(len, leading)) < math.prod(map(len, chunks.values()))
+        arguments += [recut(x, leading, shared), (*own, *core)]
     axes = tuple(chunks)
     blocks = da.blockwise(
         *(task, axes, *arguments),

@@ -83,7 +83,7 @@ class Task:
                         output.merge(result, part) if output.merge and runs.start else part
                     )
 
-    def join(self, *blocks: Results, by_run: bool) -> Results:
+    def join(self, blocks: Sequence[Results], *, by_run: bool) -> Results:
         """The results of consecutive blocks of runs as one; per-run outputs only with `by_run`."""
         joined: list[Any] = []
         for output, *parts in zip(self.outputs, *blocks, strict=True):

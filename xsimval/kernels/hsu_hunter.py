@@ -83,7 +83,8 @@ def lag_products(runs: np.ndarray, *, most: int) -> tuple[np.ndarray, ...]:
 def unpack(packed: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Cross products (cell, order, lag, lag) of the steps with that many lags, and their number."""
     size = rows.shape[1]
-    level, j, i = np.array([(t, j, i) for t, j, i in np.ndindex(size, size, size) if i <= j <= t]).T
+    level, j, i = np.indices((size, size, size)).reshape(3, -1)
+    level, j, i = (index[(i <= j) & (j <= level)] for index in (level, j, i))
     products = np.zeros((len(rows), size, size, size))
     products[:, level, i, j] = products[:, level, j, i] = packed
     return products[:, ::-1].cumsum(1)[:, ::-1], rows[:, ::-1].cumsum(1)[:, ::-1]

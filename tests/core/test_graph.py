@@ -1,0 +1,96 @@
+from functools import partial
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+import xarray as xr
+from dask.callbacks import Callback
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import xsimval as xv
+from xsimval.core.apply import Input, Output, map_cells, map_runs
+
+SIZES = {"run": 40, "time": 40, "lat": 9, "lon": 7}
+RUNS = xr.DataArray(np.random.default_rng(0).normal(size=tuple(SIZES.values())), dims=tuple(SIZES))
+
+
+class Blocks(Callback):
+    """The largest array that a task made, and the most that were held at once, in bytes."""
+
+    largest = held = 0
+
+    def _posttask(self, key, result, graph, state, worker):
+        self.largest = max(self.largest, getattr(result, "nbytes", 0))
+        self.held = max(self.held, sum(map(dask.sizeof.sizeof, state["cache"].values())))
+
+
+def products(runs, history):
+    each = np.einsum("crt,ct->cr", runs, history)
+    return each, runs.max(1)
+
+
+@settings(max_examples=8)
+@given(
+    st.fixed_dictionaries({dim: st.sampled_from([1, 2, 5, 23, -1]) for dim in ("run", "time")}),
+    st.sampled_from([4, -1]),
+    st.sampled_from([3, 9]),
+    st.sampled_from([8_000, 30_000, 2_000_000]),
+)
+def test_any_chunks_give_the_same_answer(chunks, lat, history_lat, limit):
+    runs = RUNS[:24].chunk(chunks | {"lat": lat})
+    history = RUNS[-1, ..., 0].chunk(time=7, lat=history_lat)
+    outputs = {"each": Output(), "most": Output(("time",), merge=np.maximum)}
+    with dask.config.set({"array.chunk-size": limit, "scheduler": "synchronous"}):
+        result = map_runs(products, [Input(runs), Input(history)], outputs).compute()
+    each, most = xr.dot(runs, history, dim="time"), RUNS[:24].max("run")
+    xr.testing.assert_allclose(result.each.transpose(*each.dims), each.compute())
+    xr.testing.assert_equal(result.most.transpose(*most.dims), most)
+
+
+@pytest.mark.parametrize("core", ["time", "run"])
+def test_a_shuffle_keeps_blocks_bounded_and_tasks_few(core):
+    x = RUNS.chunk({core: 1})
+    with dask.config.set({"array.chunk-size": 20_000}), Blocks() as blocks:
+        lazy = map_cells(lambda x: x.cumsum(-1), [Input(x, (core,))], {"sum": Output((core,))})
+        largest = lazy["sum"].max(core).compute(scheduler="synchronous")
+    xr.testing.assert_allclose(largest, RUNS.cumsum(core).max(core))
+    assert blocks.largest <= 2 * x.nbytes / 40
+    assert len(lazy.__dask_graph__()) < 40 * lazy["sum"].data.npartitions
+
+
+@pytest.mark.parametrize("chunks", [(1, -1, 1, 450), (1, 73, -1, -1)])
+def test_the_graph_of_an_archive_lists_few_tasks(chunks):
+    runs = da.zeros((20, 6000, 460, 900), chunks=chunks, dtype=np.float32)
+    runs = xr.DataArray(runs, dims=tuple(SIZES))
+    layers = xv.validate(runs, runs[0] + 1).__dask_graph__().layers.values()
+    listed = sum(len(layer) for layer in layers if type(getattr(layer, "mapping", None)) is dict)
+    assert listed < sum(map(len, layers)) / 4
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        lambda x: xv.validate(x, x.isel(run=0).compute()),
+        *(
+            partial(xv.estimate, statistics=xv.stats.autocorrelation(1), method=method)
+            for method in ("run_average", "cross_section", "time_average", "pooled")
+        ),
+    ],
+)
+def test_the_runs_are_not_held(job):
+    x = xv.models.arma(0.5, runs=1500, length=400, seed=1, chunks=50).expand_dims("lat")
+    with Blocks() as blocks:
+        result = job(x).compute(scheduler="synchronous")
+    assert blocks.held < x.nbytes / 3
+    xr.testing.assert_allclose(result, job(x.compute()))
+
+
+def test_tasks_do_not_grow_with_resamples():
+    runs, history = RUNS.chunk(run=10), RUNS[0].chunk()
+    few, many = (
+        len(xv.ssm_random_test(runs, history, draws=draws, seed=0).__dask_graph__())
+        for draws in (100, 1_000_000)
+    )
+    assert few == many
