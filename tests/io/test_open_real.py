@@ -63,7 +63,7 @@ def test_cmip6_archive(data, model):
 
 
 def test_cmip6_models_on_different_grids(data):
-    with pytest.raises(xv.InputError, match=r"Regrid.*select=.*MIROC6"):
+    with pytest.raises(xv.InputError, match=r"Regrid.*MIROC6.*select="):
         xv.open_ensemble(data / "cmip6")
 
 

@@ -217,7 +217,7 @@ def test_each_variable_has_its_own_units_and_extras_are_left_out():
         (["a", "b"], {}, "neither numbers nor dates"),
         (pd.to_datetime(["2000-01-01", "2000-01-02", "2001-06-01"]), {}, "no regular frequency"),
         ([2000, 2001], {"period": "1800:1810"}, "holds none"),
-        ([2000, 2001], {"period": "2000"}, "must be"),
+        ([2000, 2001], {"period": "2000"}, "needs a start and an end"),
         ([2000, 2001], {"period": "2000-13:"}, "not a time"),
         ([2000, 2001], {"burn_in": 3}, "leaves nothing"),
     ],

@@ -32,7 +32,7 @@ def _number(text: str) -> Any:
 def _statistic(text: str) -> Any:
     """The statistic that ``NAME:SETTING:...`` describes."""
     name, *settings = text.strip().split(":")
-    make = getattr(xv.stats, check_choice("--statistic", name, _STATISTICS))
+    make = getattr(xv.stats, check_choice("statistic", name, _STATISTICS))
     names = 2 if name == "cross_correlation" else 0
     numbers = [_number(setting) for setting in settings[names:]]
     try:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from xsimval import __version__
-from xsimval.core.errors import InputError, XsimvalWarning
+from xsimval.core.errors import InputError, XsimvalWarning, spelled_as
 
 _COMMANDS = ["validate", "compare", "inspect", "simulate", "demo"]
 
@@ -29,6 +29,12 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         return importlib.import_module(f"xsimval.cli.{name}").command if name in _COMMANDS else None
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        name, command, rest = super().resolve_command(ctx, args)
+        options = [p for p in command.params if isinstance(p, click.Option)] if command else []
+        ctx.with_resource(spelled_as({str(p.name): p.opts[0] for p in options}))
+        return name, command, rest
 
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():

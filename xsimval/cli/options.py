@@ -9,7 +9,7 @@ import click
 
 import xsimval as xv
 from xsimval.cli.cluster import progress
-from xsimval.core.errors import InputError
+from xsimval.core.errors import InputError, option_name
 
 
 def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -59,7 +59,7 @@ output_options = _together(
 def reader_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords of `open_ensemble`, from a command's `reading_options`."""
     plain = ("run_dim", "time_dim", "date_order", "decimal", "encoding", "sheet")
-    selected = assignments("--select", options["select"])
+    selected = assignments(option_name("select"), options["select"])
     return {name: options[name] for name in plain} | {
         "variable": one_or_many(options["variable"]),
         "select": {name: one_or_many(values) for name, values in selected.items()} or None,

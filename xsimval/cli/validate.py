@@ -7,7 +7,7 @@ import click
 import xsimval as xv
 from xsimval.cli import options as shared
 from xsimval.cli.cluster import cluster_options, progress
-from xsimval.core.errors import InputError
+from xsimval.core.errors import InputError, spelled_as
 
 
 def _open_observed(options: dict[str, Any]) -> Any:
@@ -17,17 +17,18 @@ def _open_observed(options: dict[str, Any]) -> Any:
         "variable": options["observed_variable"] or options["variable"],
         "time_dim": options["observed_time_dim"] or options["time_dim"],
     }
-    arguments = shared.reader_arguments(options | own)
-    del arguments["run_dim"]
-    try:
-        return xv.open_observed(options["observed"], **arguments)
-    except InputError:
-        # Names meant for the ensemble need not exist in a file that holds just one series.
-        if len(options["variable"]) > 1 or not (options["variable"] or options["time_dim"]):
-            raise
-        arguments["variable"] = shared.one_or_many(options["observed_variable"])
-        arguments["time_dim"] = options["observed_time_dim"]
-        return xv.open_observed(options["observed"], **arguments)
+    with spelled_as({name: f"--observed-{name.replace('_', '-')}" for name in own}):
+        arguments = shared.reader_arguments(options | own)
+        del arguments["run_dim"]
+        try:
+            return xv.open_observed(options["observed"], **arguments)
+        except InputError:
+            # Names meant for the ensemble need not exist in a file that holds just one series.
+            if len(options["variable"]) > 1 or not (options["variable"] or options["time_dim"]):
+                raise
+            arguments["variable"] = shared.one_or_many(options["observed_variable"])
+            arguments["time_dim"] = options["observed_time_dim"]
+            return xv.open_observed(options["observed"], **arguments)
 
 
 @click.command("validate")

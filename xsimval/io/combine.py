@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from xsimval.core.errors import InputError
+from xsimval.core.errors import InputError, option
 from xsimval.core.results import with_steps
 from xsimval.io.pieces import Piece
 from xsimval.io.runs import find_overlap, group_runs, span
@@ -25,7 +25,7 @@ def _check_parameters(pieces: Sequence[Piece]) -> None:
                 raise InputError(
                     f"The runs have different parameters: {name} is {other.parameters[name]} in "
                     f"{other.name} and {value} in {piece.name}. Open one setting at a time, for "
-                    f"example with select={{{name!r}: {value!r}}}."
+                    f"example with {option('select', {name: value})}."
                 )
 
 
@@ -57,9 +57,11 @@ def one_run(pieces: Sequence[Piece]) -> xr.DataArray:
         raise InputError(
             f"{a.name} and {b.name} overlap in time, but belong to one series. Leave one out"
             + (
-                f", for example with select={{'experiment': [..., {a.experiment!r}]}}."
+                f", for example with {option('select', {'experiment': a.experiment})}; "
+                "list several experiments to join them."
                 if a.experiment != b.experiment
-                else ", or if they are separate runs pass a mapping from run label to file."
+                else ". If they are separate runs, name the files run1 and run2, or in Python "
+                "pass a mapping from run label to file."
             )
         )
     _same_runs(pieces)
@@ -76,7 +78,7 @@ def one_run(pieces: Sequence[Piece]) -> xr.DataArray:
     if len(set(names)) < len(names):
         raise InputError(
             f"The parts {listing(name for name, _ in named)} hold different sets of variables. "
-            "Choose those that all hold with variable=."
+            f"Choose those that all hold with {option('variable')}."
         )
     named = [(name, _with_variables(x)) for name, x in named]
     units = [unit for _, x in named for unit in units_of(x)]
@@ -90,7 +92,8 @@ def _same_variables(named: list[tuple[str, xr.DataArray]]) -> list[tuple[str, xr
         if set(variables) != set(held[0]):
             raise InputError(
                 f"The variables differ: {listing(held[0])} in {named[0][0]}, but "
-                f"{listing(variables)} in {name}. Choose those that all hold with variable=."
+                f"{listing(variables)} in {name}. Choose those that all hold with "
+                f"{option('variable')}."
             )
     return [
         (name, x if variables == held[0] else x.sel(variable=held[0]))
@@ -128,7 +131,8 @@ def _stack_models(models: Mapping[str, xr.DataArray]) -> xr.DataArray:
         return stack(_same_variables(named), "model", {"model": list(models)})
     except InputError as error:
         raise InputError(
-            f"{error} To open one model, use select={{'model': ...}} with one of {listing(models)}."
+            f"{error} Or open one of {listing(models)}, as with "
+            f"{option('select', {'model': next(iter(models))})}."
         ) from None
 
 
@@ -157,7 +161,7 @@ def combine(pieces: Sequence[Piece]) -> xr.DataArray:
     if None in models:
         raise InputError(
             f"{models[None][0].name} names no model, but other files do (in source_id). "
-            "Leave it out, or pass a mapping from run label to file."
+            "Leave it out, or in Python pass a mapping from run label to file."
         )
     ordered = sorted(models, key=natural_key)
     ensemble = _stack_models({str(m): stack_runs(group_runs(models[m])) for m in ordered})

@@ -15,7 +15,7 @@ from dask.tokenize import tokenize
 
 from xsimval.core.chunks import bounded_chunks
 from xsimval.core.dims import RUN_NAMES, as_series, find_dim, series_names, stack_variables
-from xsimval.core.errors import InputError
+from xsimval.core.errors import InputError, option
 from xsimval.core.results import steps, with_steps
 from xsimval.io.cf_time import decode_time, is_encoded
 from xsimval.io.netcdf import DEFAULT_FILL, TIME_LABELS, StoredArray, read_netcdf
@@ -174,7 +174,8 @@ def _time_dim(dataset: xr.Dataset, given: Any) -> tuple[xr.Dataset, Hashable]:
         time = dataset[times[0]].dims[0]
     if time is None:
         raise NotWanted(
-            f"There is no time dimension among {list(dataset.dims)}. Name it with time_dim=."
+            f"There is no time dimension among {list(dataset.dims)}. "
+            f"Name it with {option('time_dim')}."
         )
     along = [name for name in times if dataset[name].dims == (time,)]
     if time not in dataset.coords and len(along) == 1:
@@ -235,7 +236,7 @@ def _from_dataset(
     if len({frozenset(dataset[variable].dims) for variable in names}) > 1:
         raise InputError(
             f"The variable is ambiguous: {listing(f'{v}{dataset[v].dims}' for v in names)} have "
-            "different dimensions. Choose with variable=."
+            f"different dimensions. Choose with {option('variable')}."
         )
     if not dataset.sizes[time]:
         raise InputError("There are no time steps. The run may have stopped before writing any.")

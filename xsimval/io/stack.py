@@ -10,7 +10,7 @@ import pandas as pd
 import psutil
 import xarray as xr
 
-from xsimval.core.errors import InputError
+from xsimval.core.errors import InputError, option
 from xsimval.core.results import STEPS, steps, with_steps
 from xsimval.io.selection import listing
 from xsimval.prepare.grids import match_grid
@@ -30,7 +30,8 @@ def _on_one_grid(named: Named, dim: str) -> Named:
         if set(x.dims) != set(first.dims):
             raise InputError(
                 f"{name} has the dimensions {list(x.dims)}, but {first_name} has "
-                f"{list(first.dims)}. Choose files or a variable= that share theirs."
+                f"{list(first.dims)}. Choose files that share theirs, or a variable with "
+                f"{option('variable')}."
             )
         if dim != "variable":
             x = match_units(x, first, (name, first_name), "Convert one, or leave it out.")
@@ -107,7 +108,8 @@ def _check_memory(named: Named, steps: int) -> None:
         raise InputError(
             f"{listing((name for name, _ in named), 3)} make {series} series of {steps} distinct "
             f"times, or {math.ceil(needed / 1e9)} GB, which is over a quarter of the memory. "
-            "Check that the runs share their times, or choose fewer with variable= or select=."
+            f"Check that the runs share their times, or choose fewer with {option('variable')} "
+            f"or {option('select')}."
         )
 
 

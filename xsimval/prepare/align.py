@@ -9,7 +9,7 @@ import xarray as xr
 
 from xsimval.core.chunks import regular_chunks
 from xsimval.core.dims import as_ensemble, as_observed, as_series, find_dim, if_present
-from xsimval.core.errors import InputError, check_count
+from xsimval.core.errors import InputError, check_count, option
 from xsimval.core.pairs import match_variables
 from xsimval.core.results import with_steps
 from xsimval.prepare.grids import match_grid
@@ -82,7 +82,9 @@ def align(
     try:
         ensemble, observed = _match_variables(ensemble, observed)
         if not ignore_units:
-            remedy = "Convert one side, or compare them as they are with ignore_units=True."
+            remedy = (
+                f"Convert one side, or compare the numbers with {option('ignore_units', True)}."
+            )
             ensemble = match_units(ensemble, observed, _NAMES, remedy)
         elif units_of(ensemble) != units_of(observed):
             ours, theirs = (", ".join(units_of(x)) for x in (ensemble, observed))
@@ -144,7 +146,8 @@ def _match_times(ensemble: xr.DataArray, observed: xr.DataArray, period: Any, bu
         every = ours.complete().ticks
         if burn_in >= len(every):
             raise InputError(
-                f"burn_in={burn_in} leaves nothing of the ensemble's {len(every)} steps. Lower it."
+                f"{option('burn_in', burn_in)} leaves nothing of the ensemble's {len(every)} "
+                "steps. Lower it."
             )
         start = int(np.searchsorted(ours.ticks, every[burn_in]))
         ensemble, ours = ensemble.isel(time=slice(start, None)), ours.at(ours.ticks[start:])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from xsimval.core.errors import InputError
+from xsimval.core.errors import InputError, option
 from xsimval.prepare.timeline import Timeline, months_of
 
 _BOUND = re.compile(r"(-?\d+)(?:-?Q([1-4])|-(0?[1-9]|1[0-2])(?:-([0-3]?\d)(?:[ T].*)?)?)?", re.I)
@@ -18,12 +18,14 @@ def _bound(value: Any, line: Timeline, last: bool) -> float:
     found = _BOUND.fullmatch(str(value).strip().removesuffix(".0"))
     if not found:
         raise InputError(
-            f"{value!r} in period is not a time. Write 1960, 1960Q1, 1960-03 or 1960-03-15."
+            f"{value!r} in the period is not a time. Write 1960, 1960Q1, 1960-03 or 1960-03-15."
         )
     year, quarter, month, day = (part and int(part) for part in found.groups())
     if not line.dated:
         if quarter or month:
-            raise InputError(f"period has the date {value!r}, but the times are steps. Give steps.")
+            raise InputError(
+                f"The period has the date {value!r}, but the times are steps. Give steps."
+            )
         return int(year)
     if not month:
         month = 3 * int(quarter or 4) if last else 3 * int(quarter or 1) - 2
@@ -38,7 +40,10 @@ def within(line: Timeline, period: Any) -> Timeline:
     if isinstance(bounds, slice):
         bounds = bounds.start, bounds.stop
     if not isinstance(bounds, tuple | list) or len(bounds) != 2:
-        raise InputError(f"period must be (start, end) or text like '1960:2000', not {period!r}.")
+        raise InputError(
+            f"{option('period', period)} needs a start and an end, as in "
+            f"{option('period', '1960:2000')}."
+        )
     times = line.ticks
     if line.dated:
         dates: Any = line.dates()
@@ -46,7 +51,7 @@ def within(line: Timeline, period: Any) -> Timeline:
     inside = (times >= _bound(bounds[0], line, False)) & (times <= _bound(bounds[1], line, True))
     if not inside.any():
         raise InputError(
-            f"period={period!r} holds none of the times available, {line.span}. "
+            f"The period {bounds[0]}:{bounds[1]} holds none of the times available, {line.span}. "
             "Choose a period inside them, with its start first."
         )
     return line.at(line.ticks[inside])

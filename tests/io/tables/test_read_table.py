@@ -86,14 +86,14 @@ def test_spellings_of_times(read, text):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("date,y\n03/04/2001,1\n04/04/2001,2\n", "--date-order"),
-        (WIDE.replace("NA", "-999"), "--missing=-999"),
+        ("date,y\n03/04/2001,1\n04/04/2001,2\n", "date_order='dmy'"),
+        (WIDE.replace("NA", "-999"), "missing=-999;"),
         (WIDE + "2002,1,1\n", "duplicate times"),
         (WIDE + "2003,1", "truncated"),
         (gzip.compress(WIDE.encode(), mtime=0)[:-12], "truncated"),
         ("\n", "empty"),
         (LONG.replace("2.5", "oops"), "oops"),
-        ("year;y\n2000;1,234\n2001;2,345\n", "--decimal"),
+        ("year;y\n2000;1,234\n2001;2,345\n", "decimal="),
         ("run,t,q,y\n1,0,1,5\n1,1,1,6\n2,0,2,7\n2,1,2,8\n", "different parameters"),
     ],
 )

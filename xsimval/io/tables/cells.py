@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xsimval.core.errors import InputError
+from xsimval.core.errors import InputError, option
 
 _ABSENT = {"", "na", "n/a", "#n/a", "nan", "-nan", "<na>", "nat", "null", "none", "missing", "?"}
 _ABSENT |= {".", "..", "...", "-", "--", "–", "—", *("*" * n for n in range(1, 9))}
@@ -23,6 +23,13 @@ def is_absent(text: str) -> bool:
     return text.lower() in _ABSENT
 
 
+def plain(value: Any) -> Any:
+    """A label as an int, float or str."""
+    if isinstance(value, float):
+        return int(value) if value.is_integer() else float(value)
+    return str(value)
+
+
 def _plain_digits(text: pd.Series, decimal: str | None) -> pd.Series:
     """`text` with a decimal point and no thousands separators."""
     text = text.str.replace("−", "-").str.replace(
@@ -35,7 +42,7 @@ def _plain_digits(text: pd.Series, decimal: str | None) -> pd.Series:
         if len(commas) and commas.str.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}").all():
             raise InputError(
                 f"The comma in {commas.iloc[0]!r} (column {text.name!r}) could mark decimals or "
-                "thousands. Give the decimal mark with --decimal."
+                f"thousands. Give the decimal mark with {option('decimal')}."
             )
         decimal = "." if commas.str.fullmatch(_GROUPED % (",", r"\.")).all() else ","
     group = "," if decimal == "." else "."
@@ -87,5 +94,6 @@ def check_sentinels(values: np.ndarray, name: str) -> None:
             if max(low - code, code - high) > (high - low) / 2:
                 raise InputError(
                     f"{name!r} holds {code:g}, far from its other values, which looks like a code "
-                    f"for missing data. If so pass --missing={code:g}; if not, --missing=NA."
+                    f"for missing data. If so pass {option('missing', plain(code))}; if not, "
+                    f"{option('missing', 'NA')}."
                 )

@@ -8,7 +8,7 @@ import cftime
 import numpy as np
 import pandas as pd
 
-from xsimval.core.errors import InputError
+from xsimval.core.errors import InputError, option
 
 _NAMES = "january february march april may june july august september october november december"
 MONTHS = {key: i for i, name in enumerate(_NAMES.split(), 1) for key in (name, name[:3], name[:4])}
@@ -58,7 +58,7 @@ def _date_order(texts: list[str]) -> str | None:
     if unclear := [match[0] for match in found if int(match[1]) != int(match[2])]:
         raise InputError(
             f"The date {unclear[0]} could have the day or the month first. "
-            "Pass --date-order dmy or --date-order mdy."
+            f"Pass {option('date_order', 'dmy')} or {option('date_order', 'mdy')}."
         )
     return None
 
@@ -74,7 +74,7 @@ def _dates(stamps: list[Stamp]) -> np.ndarray:
         except ValueError:
             raise InputError(
                 "There is no date with year {}, month {} and day {}. ".format(*stamp)
-                + "Correct it, or check --date-order."
+                + f"Correct it, or check {option('date_order')}."
             ) from None
     if kind is None and all(1678 <= stamp[0] <= 2261 for stamp in stamps):
         return np.array([calendar.timegm(s) for s in stamps], "M8[s]").astype("M8[ns]")
@@ -122,7 +122,8 @@ def read_times(frame: pd.DataFrame, roles: list[str], order: str | None) -> tupl
             bad = [text for text, stamp in zip(texts, stamps, strict=True) if stamp is None]
             raise InputError(
                 f"{next((t for t in bad if not t.isdigit()), bad[0])!r} in column {values.name!r} "
-                "is not a time. Write a number or a date with its full year, or set --time-dim."
+                "is not a time. Write a number or a date with its full year, or name another "
+                f"column with {option('time_dim')}."
             )
         times = _dates([stamp for stamp in stamps if stamp])
     times, places = np.unique(times, return_inverse=True)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from xsimval.core.dims import RUN_NAMES, TIME_NAMES
-from xsimval.core.errors import InputError
+from xsimval.core.errors import InputError, option
 from xsimval.io.tables.dates import MONTHS, is_date
 from xsimval.io.tables.header import is_year, key
 
@@ -42,7 +42,7 @@ def time_columns(frame: pd.DataFrame, given: Any) -> dict[str, Any]:
     if len(named) > 1:
         named = [c for c in named if key(c) in ("step", "time", "year")] or named
     if len(named) > 1:
-        raise InputError(f"Any of {named} could be the time. Choose with --time-dim.")
+        raise InputError(f"Any of {named} could be the time. Choose with {option('time_dim')}.")
     loose = [c for c in frame if key(c).split("_")[0] in ("time", "year", "date")]
     named = named or [c for c in loose if c == frame.columns[0]]
     return {"time": named[0]} if named else {}
@@ -103,7 +103,7 @@ def to_long(frame: pd.DataFrame, run_dim: Any, time_dim: Any, wanted: list[Any])
         if len(runs) < len(data):
             raise InputError(
                 f"Columns such as {runs[0]!r} are runs, but {min(set(data) - set(runs))!r} is not. "
-                "Remove it, or choose columns with --variable."
+                f"Remove it, or choose columns with {option('variable')}."
             )
         return _melt(frame, [c for c in columns if c not in runs], {c: {"run": c} for c in runs})
     return frame

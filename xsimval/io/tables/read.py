@@ -12,11 +12,11 @@ import xarray as xr
 from xsimval.core.errors import InputError, XsimvalWarning, check_choice
 from xsimval.core.results import with_steps
 from xsimval.io.selection import as_list, is_among, listing
-from xsimval.io.tables.cells import check_sentinels, typed
+from xsimval.io.tables.cells import check_sentinels, plain, typed
 from xsimval.io.tables.header import key, to_frame
 from xsimval.io.tables.layouts import find_column, run_column, time_columns, to_long
 from xsimval.io.tables.rows import read_rows
-from xsimval.io.tables.series import plain, to_dataset
+from xsimval.io.tables.series import to_dataset
 
 
 def _flat(frame: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from xsimval.core.errors import InputError
+from xsimval.core.errors import InputError, option
 
 Rows = list[list[str]]
 
@@ -40,14 +40,20 @@ def _decode(raw: bytes, encoding: str | None, notices: list[str]) -> str:
         return raw.decode(encoding or "utf-8").lstrip("\ufeff")
     except (UnicodeError, LookupError) as error:
         if encoding:
-            raise InputError(f"It is not {encoding} text ({error}). Set --encoding.") from None
-    notices.append("Read text that is not UTF-8 as Windows-1252; if names look odd set --encoding.")
+            raise InputError(
+                f"It is not {encoding} text ({error}). Set {option('encoding')}."
+            ) from None
+    notices.append(
+        f"Read text that is not UTF-8 as Windows-1252; if names look odd set {option('encoding')}."
+    )
     return raw.decode("cp1252", errors="replace")
 
 
 def _split(text: str) -> Rows:
     if "\0" in text:
-        raise InputError("It is not a text table. Save it as CSV or xlsx, or set --encoding.")
+        raise InputError(
+            f"It is not a text table. Save it as CSV or xlsx, or set {option('encoding')}."
+        )
     lines = [line for line in io.StringIO(text.rstrip("\x1a"), newline=None) if line.strip()]
     # NumPy's savetxt writes the header as the last comment.
     body = [line for line in lines if not _COMMENT.match(line)]
@@ -93,7 +99,7 @@ def _worksheet(path: Path, sheet: str | int | None) -> Rows:
             found = [n for n in names if n.lower() == str(sheet).lower()]
             found = found or [n for i, n in enumerate(names) if str(i) == str(sheet)]
         if len(found) != 1:
-            raise InputError(f"Choose one of the sheets {', '.join(names)} with --sheet.")
+            raise InputError(f"Choose one of the sheets {', '.join(names)} with {option('sheet')}.")
         return [["" if c is None else str(c).strip() for c in r] for r in book[found[0]].values]
 
 

@@ -9,22 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsimval.core.errors import InputError
+from xsimval.core.errors import InputError, option
 from xsimval.io.selection import listing
-from xsimval.io.tables.cells import stray_text
+from xsimval.io.tables.cells import plain, stray_text
 from xsimval.io.tables.dates import read_times
 from xsimval.io.tables.header import key
 from xsimval.io.tables.layouts import find_column
 
 MAX_CELLS = 250_000_000
 _BOOKKEEPING = {"iteration", "seed", "random_seed", "rng", "replicate", "rep", "agentid", "unit"}
-
-
-def plain(value: Any) -> Any:
-    """A label as an int, float or str."""
-    if isinstance(value, float):
-        return int(value) if value.is_integer() else float(value)
-    return str(value)
 
 
 def _labels(column: pd.Series) -> tuple[list[Any], np.ndarray]:
@@ -64,7 +57,7 @@ def _settings(frame: pd.DataFrame, parameters: list[Any], models: Any) -> dict[s
         elif frame[name].groupby(models).nunique().max() > 1:
             raise InputError(
                 f"The runs have different parameters: {name} takes the values {values[:8]}. Choose "
-                f"with --select '{name}={values[0]}', or list several values to pool them."
+                f"with {option('select', {name: values[0]})}, or list several values to pool them."
             )
     return settings
 
@@ -75,7 +68,8 @@ def _series_columns(frame: pd.DataFrame, columns: list[Any], wanted: list[Any]) 
         if frame[name].dtype.kind != "f" and ((cell := stray_text(frame[name])) or wanted):
             raise InputError(
                 f"Column {name!r} holds {cell or frame[name].iloc[0]!r}, which is not a number. "
-                "Correct it, declare it with --missing, or choose others with --variable."
+                f"Correct it, declare it with {option('missing')}, or choose others with "
+                f"{option('variable')}."
             )
     chosen = [c for c in chosen if frame[c].dtype.kind == "f"]
     if not frame[chosen].notna().to_numpy().any():
@@ -149,9 +143,10 @@ def to_dataset(
                 f"There are duplicate times: {when} appears more than once in a run. "
                 + (
                     f"The rows differ in {apart[0]} ({listing(frame[apart[0]].unique())})"
-                    f"; choose with --select '{apart[0]}={row[apart[0]]}'."
+                    f"; choose with {option('select', {apart[0]: plain(row[apart[0]])})}."
                     if apart
-                    else "Remove the repeats, choose rows with --select, or set --run-dim."
+                    else f"Remove the repeats, or choose rows with {option('select')}. If they are "
+                    f"runs of an ensemble, name their column with {option('run_dim')}."
                 )
             )
     dataset = xr.Dataset(coords=coords, attrs={"parameters": json.dumps(settings)})
@@ -161,7 +156,9 @@ def to_dataset(
         dataset[name] = (tuple(sizes), values.reshape(shape))
     unit: Any = next((frame[c].dropna().unique() for c in frame if key(c) == "unit"), [])
     if len(unit) > 1:
-        raise InputError(f"The rows have different units ({list(unit)}). Choose with --select.")
+        raise InputError(
+            f"The rows have different units ({list(unit)}). Choose with {option('select')}."
+        )
     if len(unit) and len(names) == 1:
         dataset[names[0]].attrs["units"] = str(unit[0])
     return dataset
