@@ -49,3 +49,20 @@ def test_a_difference_fails_until_a_transform_removes_it(compare):
 def test_bad_input_exits_with_2(compare, options):
     run = compare(*options.split())
     assert (run.exit_code, run.stdout) == (2, "")
+
+
+def test_messages_name_the_models_and_leave_file_names_alone(compare):
+    name = "the ensemble observed (2).nc"
+    B.assign_attrs(units="kg").to_netcdf(name)
+    A.assign_attrs(units="m").to_netcdf("a.nc")
+    error = CliRunner().invoke(main, ["compare", "a.nc", name]).stderr
+    assert f"a.nc against {name}: " in error
+    assert "'m' in the first model and 'kg' in the second model" in error
+
+
+def test_the_record_covers_both_models_through_a_transform(compare):
+    B.isel(time=slice(None, None, -1)).to_netcdf("b.nc")
+    run = compare("--transform", "detrend", "--burn-in", "5", "--period", "10:39", "--json")
+    record = json.loads(run.stdout)["attrs"]["xsimval_steps"]
+    for words in ("Sorted the times of b.nc", "second model (step 5 to", "step 10 to step 39"):
+        assert words in record

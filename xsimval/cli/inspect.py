@@ -14,7 +14,8 @@ from xsimval.core.results import steps
 from xsimval.io.selection import listing
 from xsimval.prepare.grids import cell_dims
 from xsimval.prepare.timeline import calendar_of, is_dates, timeline
-from xsimval.prepare.units import units_of
+from xsimval.prepare.units import units_of, variables_of
+from xsimval.reporting.document import printable
 
 _SCAN_BYTES = 2**28
 
@@ -39,7 +40,6 @@ def summarize(x: xr.DataArray, what: str, scan: bool) -> dict[str, Any]:
     index = x.indexes.get("time")
     start, end = line.at(line.ticks[[0, -1]]).names()
     gaps = np.setdiff1d(line.complete().ticks, line.ticks)
-    names = x.indexes.get("variable", [x.name])
     return {
         "source": what,
         "n_runs": x.sizes["run"],
@@ -49,7 +49,7 @@ def summarize(x: xr.DataArray, what: str, scan: bool) -> dict[str, Any]:
         "end": end,
         "frequency": line.frequency,
         "calendar": calendar_of(index) if is_dates(index) else None,
-        "variables": dict(zip(map(str, names), units_of(x), strict=True)),
+        "variables": dict(zip(map(str, variables_of(x)), units_of(x), strict=True)),
         "dimensions": {str(dim): x.sizes[dim] for dim in cell_dims(x)},
         "n_gaps": len(gaps),
         "first_gaps": line.at(gaps[:10]).names() if gaps.size else [],
@@ -81,9 +81,7 @@ def _text(facts: dict[str, Any], x: xr.DataArray) -> str:
     else:
         rows.append(("Missing", "not counted; --scan reads the values"))
     rows += [("Note", step) for step in facts["steps"]]
-    lines = (f"{label:<11}{text}" for label, text in rows)
-    # Labels come from files, and must not steer the terminal.
-    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+    return "\n".join(printable(f"{label:<11}{text}") for label, text in rows)
 
 
 @click.command()

@@ -49,6 +49,16 @@ reading_options = _together(
     click.option("--sheet", help="Sheet of a workbook."),
 )
 
+ALIGNMENT = ("period", "burn_in", "ignore_units")
+
+comparing_options = _together(
+    click.option("--transform", multiple=True, help="Such as anomaly or detrend; repeat to chain."),
+    click.option("--period", metavar="START:END", help="Compare this period only."),
+    click.option("--burn-in", default=0, help="Steps to drop from the start of each run."),
+    click.option("--alpha", default=0.05, show_default=True, help="Error rate of the verdict."),
+    click.option("--ignore-units", is_flag=True, help="Compare the numbers whatever their units."),
+)
+
 output_options = _together(
     click.option("--output", metavar="FILE", help="Save the result as NetCDF, or as FILE.zarr."),
     click.option("--html", metavar="FILE", help="Save a self-contained HTML report."),
@@ -96,3 +106,17 @@ def deliver(result: Any, options: Mapping[str, Any]) -> Any:
     report = xv.report(result, html=options["html"])
     click.echo(report.to_json() if options["as_json"] else report.text)
     return result
+
+
+def fail_on_reject(result: Any, alpha: float) -> None:
+    """Exit with 1 if the computed `result` holds a rejection."""
+    pvalue = result["pvalue"]
+    if pvalue.isnull().all():
+        raise InputError("Nothing could be judged, so --fail-on-reject cannot pass it.")
+    # Some cells of any large map are rejected by chance; only discoveries count there.
+    if "rejected" in result:
+        rejected = result.get("discovery", result["rejected"])
+    else:
+        rejected = (xv.false_discovery(pvalue)["pvalue_fdr"] if pvalue.ndim else pvalue) <= alpha
+    if rejected.any():
+        raise click.exceptions.Exit(1)

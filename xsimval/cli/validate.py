@@ -35,11 +35,7 @@ def _open_observed(options: dict[str, Any]) -> Any:
 @click.argument("sources", nargs=-1)
 @click.option("--observed", required=True, metavar="SOURCE", help="The observed history.")
 @click.option("--model", multiple=True, metavar="NAME=SOURCE", help="One of several models.")
-@click.option("--transform", multiple=True, help="Such as anomaly or detrend; repeat to chain.")
-@click.option("--period", metavar="START:END", help="Compare this period only.")
-@click.option("--burn-in", default=0, help="Steps to drop from the start of each run.")
-@click.option("--alpha", default=0.05, show_default=True, help="Error rate of the verdict.")
-@click.option("--ignore-units", is_flag=True, help="Compare the numbers whatever their units.")
+@shared.comparing_options
 @click.option("--fail-on-reject", is_flag=True, help="Exit with 1 if any model is rejected.")
 @shared.reading_options
 @click.option("--observed-variable", multiple=True, help="As --variable, for history.")
@@ -64,7 +60,7 @@ def command(sources: tuple[str, ...], **options: Any) -> None:
         # Dozens of small models take longer to schedule than to judge.
         if "model" in runs.dims and runs.nbytes < 2**25 and not options["checkpoint"]:
             ensembles[name] = runs.compute()
-    settings = ("alpha", "period", "burn_in", "ignore_units", "checkpoint")
+    settings = (*shared.ALIGNMENT, "alpha", "checkpoint")
     with progress():
         result = xv.validate(
             ensembles if models else ensembles[""],
@@ -74,8 +70,4 @@ def command(sources: tuple[str, ...], **options: Any) -> None:
         )
     result = shared.deliver(result, options)
     if options["fail_on_reject"]:
-        if result["pvalue"].isnull().all():
-            raise InputError("Nothing could be judged, so --fail-on-reject cannot pass it.")
-        # Some cells of any large map are rejected by chance; only discoveries count there.
-        if result.get("discovery", result["rejected"]).any():
-            raise click.exceptions.Exit(1)
+        shared.fail_on_reject(result, options["alpha"])

@@ -13,7 +13,7 @@ from xsimval.io.runs import find_overlap, group_runs, span
 from xsimval.io.selection import listing
 from xsimval.io.sources import natural_key
 from xsimval.io.stack import join_times, stack
-from xsimval.prepare.units import units_of
+from xsimval.prepare.units import units_of, variables_of
 
 
 def _check_parameters(pieces: Sequence[Piece]) -> None:
@@ -87,7 +87,7 @@ def one_run(pieces: Sequence[Piece]) -> xr.DataArray:
 
 def _same_variables(named: list[tuple[str, xr.DataArray]]) -> list[tuple[str, xr.DataArray]]:
     """The arrays with their variables in one order. Each must hold them all."""
-    held = [list(x.indexes.get("variable", [x.name])) for _, x in named]
+    held = [variables_of(x) for _, x in named]
     for (name, _), variables in zip(named, held, strict=True):
         if set(variables) != set(held[0]):
             raise InputError(

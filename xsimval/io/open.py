@@ -19,6 +19,7 @@ from xsimval.io.pieces import NotWanted, Options, Piece, read_piece
 from xsimval.io.selection import as_list, find_name, listing, select_labels
 from xsimval.io.sources import find_files
 from xsimval.prepare.align import SOURCE
+from xsimval.prepare.units import variables_of
 
 _OBJECTS = (xr.DataArray, xr.Dataset, pd.DataFrame, pd.Series, np.ndarray, dask.array.Array)
 # Runs from small files share a chunk up to this size, so that tasks are worth their overhead.
@@ -189,7 +190,7 @@ def _describe(source: Any) -> str:
 
 def _finish(x: xr.DataArray, source: Any, options: Options) -> xr.DataArray:
     """`x` with its variables in the order asked for, its chunks, and the name of its source."""
-    held = list(x.indexes.get("variable", [x.name]))
+    held = variables_of(x)
     found = [find_name(name, held) for name in options.variables]
     if len(found) > 1 and None in found:
         raise InputError(

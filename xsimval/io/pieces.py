@@ -21,9 +21,8 @@ from xsimval.io.cf_time import decode_time, is_encoded
 from xsimval.io.netcdf import DEFAULT_FILL, TIME_LABELS, StoredArray, read_netcdf
 from xsimval.io.selection import as_list, find_name, is_among, listing, select_labels
 from xsimval.io.sources import is_tabular, is_zarr
-from xsimval.prepare.align import name_time
-from xsimval.prepare.times import tidy_times
-from xsimval.prepare.units import units_of
+from xsimval.prepare.times import name_time, tidy_times
+from xsimval.prepare.units import units_of, variables_of
 
 _ATTRIBUTES = {"model": ("source_id", "model_id"), "experiment": ("experiment_id",)}
 _UNNAMED = "value"
@@ -57,7 +56,7 @@ class Piece:
 
     @property
     def variables(self) -> tuple[Hashable, ...]:
-        return tuple(self.array.indexes.get("variable", [self.array.name]))
+        return tuple(variables_of(self.array))
 
 
 class NotWanted(InputError):

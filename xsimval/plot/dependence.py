@@ -13,9 +13,8 @@ from xsimval.core.dims import Data
 from xsimval.core.errors import InputError, check_count
 from xsimval.kernels.filters import anomaly, detrend, standardize
 from xsimval.plot.canvas import MUTED, QUANTILES, axes, bands, literal
-from xsimval.prepare.align import align
+from xsimval.prepare.align import Pair, align
 from xsimval.prepare.timeline import timeline
-from xsimval.prepare.transforms import Pair
 from xsimval.prepare.transforms import transform as apply_transforms
 from xsimval.reporting.wording import units_of
 

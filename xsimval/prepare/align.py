@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,13 +15,29 @@ from xsimval.core.results import with_steps
 from xsimval.prepare.grids import match_grid
 from xsimval.prepare.period import within
 from xsimval.prepare.timeline import Timeline, counts_years, timeline
-from xsimval.prepare.times import average, place, shared_calendar, tidy_times, to_calendar
-from xsimval.prepare.units import match_units, units_of
+from xsimval.prepare.times import (
+    average,
+    name_time,
+    place,
+    shared_calendar,
+    tidy_times,
+    to_calendar,
+)
+from xsimval.prepare.units import match_units, units_of, variables_of
 
 SOURCE = "xsimval_source"
 
 Pair = tuple[xr.DataArray, xr.DataArray]
+Names = tuple[str, str]
 _NAMES = ("the ensemble", "the observed series")
+
+
+class _Side(NamedTuple):
+    """One of the two series, its periods, and what to call it."""
+
+    x: xr.DataArray
+    line: Timeline
+    name: str
 
 
 def align(
@@ -78,31 +94,36 @@ def align(
     ensemble_time = if_present(ensemble, time_dim) if observed_time else time_dim
     ensemble = as_ensemble(_series(ensemble, "ensemble", run_dim, ensemble_time))
     observed = as_observed(_series(observed, "observed series", None, observed_time))
-    sources = [f"{x.attrs[SOURCE]}" for x in (ensemble, observed) if SOURCE in x.attrs]
+    return match(ensemble, observed, _NAMES, period, (burn_in, 0), ignore_units)
+
+
+def match(
+    a: xr.DataArray,
+    b: xr.DataArray,
+    names: Names,
+    period: Any,
+    burn_in: tuple[int, int],
+    ignore_units: bool,
+) -> Pair:
+    """The work of `align` on two tidy series, which errors and the record call `names`."""
+    sources = [f"{x.attrs[SOURCE]}" for x in (a, b) if SOURCE in x.attrs]
     try:
-        ensemble, observed = _match_variables(ensemble, observed)
+        a, b = _match_variables(a, b, names)
         if not ignore_units:
-            remedy = (
-                f"Convert one side, or compare the numbers with {option('ignore_units', True)}."
-            )
-            ensemble = match_units(ensemble, observed, _NAMES, remedy)
-        elif units_of(ensemble) != units_of(observed):
-            ours, theirs = (", ".join(units_of(x)) for x in (ensemble, observed))
-            ensemble = with_steps(ensemble, f"Ignored the units, {ours!r} against {theirs!r}.")
-        observed = match_grid(observed, ensemble, _NAMES[::-1])
-        ensemble, observed = _match_times(ensemble, observed, period, burn_in)
+            flag = option("ignore_units", True)
+            a = match_units(a, b, names, f"Convert one side, or compare the numbers with {flag}.")
+        elif units_of(a) != units_of(b):
+            ours, theirs = (", ".join(units_of(x)) for x in (a, b))
+            a = with_steps(a, f"Ignored the units, {ours!r} against {theirs!r}.")
+        b = match_grid(b, a, (names[1], names[0]))
+        first, second = map(_side, (a, b), _timelines((a, b), names), names, burn_in)
+        by = _by_period if first.line.dated and second.line.dated else _by_length
+        a, b = by(first, second, period)
     except InputError as error:
         if not sources:
             raise
         raise InputError(f"{' against '.join(sources)}: {error}") from None
-    return regular_chunks(ensemble), regular_chunks(observed)
-
-
-def name_time(x: xr.DataArray, dim: Hashable) -> xr.DataArray:
-    """Keep the name that the time dimension had, which tells years from steps."""
-    if dim == "time" or "time" not in x.coords:
-        return x
-    return x.assign_coords(time=x["time"].assign_attrs({"long_name": dim} | x["time"].attrs))
+    return regular_chunks(a), regular_chunks(b)
 
 
 def _series(x: Any, what: str, run_dim: Hashable | None, time_dim: Hashable | None) -> xr.DataArray:
@@ -110,26 +131,32 @@ def _series(x: Any, what: str, run_dim: Hashable | None, time_dim: Hashable | No
     return tidy_times(name_time(series, find_dim(x, "time", time_dim)), f"the {what}")
 
 
-def _match_variables(ensemble: xr.DataArray, observed: xr.DataArray) -> Pair:
+def _match_variables(a: xr.DataArray, b: xr.DataArray, names: Names) -> Pair:
     """Where one side holds the other's variables and more, keep those they share."""
-    pair = [ensemble, observed]
-    names = [list(x.indexes.get("variable", [x.name])) for x in pair]
+    pair = [a, b]
+    held = [variables_of(x) for x in pair]
     for side, other in ((0, 1), (1, 0)):
-        if set(names[other]) < set(names[side]):
-            kept = pair[side].sel(variable=names[other])
+        if set(held[other]) < set(held[side]):
+            kept = pair[side].sel(variable=held[other])
             if "variable" not in pair[other].dims:
                 units = {"units": units_of(kept)[0]} if any(units_of(kept)) else {}
-                kept = kept.isel(variable=0, drop=True).assign_attrs(units).rename(names[other][0])
-            listed = ", ".join(map(str, names[other]))
-            pair[side] = with_steps(kept, f"Kept {listed} of {_NAMES[side]}, which both hold.")
-    return match_variables(*pair)
+                kept = kept.isel(variable=0, drop=True).assign_attrs(units).rename(held[other][0])
+            listed = ", ".join(map(str, held[other]))
+            pair[side] = with_steps(kept, f"Kept {listed} of {names[side]}, which both hold.")
+    a, b = pair
+    if a.sizes.get("variable", 1) != b.sizes.get("variable", 1) and [None] not in held:
+        raise InputError(
+            f"The variables differ: {held[0]} in {names[0]} and {held[1]} in {names[1]}. Choose "
+            f"one of each with {option('variable')}, or give several the same names."
+        )
+    return match_variables(a, b)
 
 
-def _timelines(pair: Pair) -> list[Timeline]:
+def _timelines(pair: Pair, names: Names) -> list[Timeline]:
     """Numbers that could be years or steps are years if they then meet the other side's dates."""
     known = [counts_years(x) for x in pair]
     lines = [
-        timeline(x, name, k is not False) for x, name, k in zip(pair, _NAMES, known, strict=True)
+        timeline(x, name, k is not False) for x, name, k in zip(pair, names, known, strict=True)
     ]
     if None not in known:
         return lines
@@ -137,73 +164,67 @@ def _timelines(pair: Pair) -> list[Timeline]:
         spans: list[Any] = [line.at(line.ticks[[0, -1]]).dates() for line in lines]
         if max(span[0].year for span in spans) <= min(span[1].year for span in spans):
             return lines
-    return [timeline(x, name) for x, name in zip(pair, _NAMES, strict=True)]
+    return [timeline(x, name) for x, name in zip(pair, names, strict=True)]
 
 
-def _match_times(ensemble: xr.DataArray, observed: xr.DataArray, period: Any, burn_in: int) -> Pair:
-    ours, theirs = _timelines((ensemble, observed))
-    if burn_in:
-        every = ours.complete().ticks
-        if burn_in >= len(every):
-            raise InputError(
-                f"{option('burn_in', burn_in)} leaves nothing of the ensemble's {len(every)} "
-                "steps. Lower it."
-            )
-        start = int(np.searchsorted(ours.ticks, every[burn_in]))
-        ensemble, ours = ensemble.isel(time=slice(start, None)), ours.at(ours.ticks[start:])
-        ensemble = with_steps(ensemble, f"Dropped the first {burn_in} step(s) as burn-in.")
-    match = _by_period if ours.dated and theirs.dated else _by_length
-    return match(ensemble, ours, observed, theirs, period)
+def _side(x: xr.DataArray, line: Timeline, name: str, burn_in: int) -> _Side:
+    if not burn_in:
+        return _Side(x, line, name)
+    every = line.complete().ticks
+    if burn_in >= len(every):
+        raise InputError(
+            f"{option('burn_in', burn_in)} leaves nothing of the {len(every)} steps of {name}. "
+            "Lower it."
+        )
+    start = int(np.searchsorted(line.ticks, every[burn_in]))
+    x = with_steps(x, f"Dropped the first {burn_in} step(s) as burn-in.")
+    return _Side(x.isel(time=slice(start, None)), line.at(line.ticks[start:]), name)
 
 
-def _fill(x: xr.DataArray, line: Timeline, target: Timeline, what: str) -> xr.DataArray:
-    """`x` on the periods of `target`, with a record of those it lacks."""
+def _fill(side: _Side, target: Timeline) -> xr.DataArray:
+    """The series on the periods of `target`, with a record of those it lacks."""
+    x, line, name = side
     gaps = np.setdiff1d(target.ticks, line.ticks)
     if gaps.size:
         first = target.at(gaps[:1]).names()[0]
-        x = with_steps(x, f"Left {gaps.size} time(s) that {what} lacks as gaps, first {first}.")
+        x = with_steps(x, f"Left {gaps.size} time(s) that {name} lacks as gaps, first {first}.")
     return place(x, line, target)
 
 
-def _by_length(
-    ensemble: xr.DataArray, ours: Timeline, observed: xr.DataArray, theirs: Timeline, period: Any
-) -> Pair:
-    runs, history = ours.complete(), theirs.complete()
-    if runs.dated:
-        runs = within(runs, period)
+def _by_length(a: _Side, b: _Side, period: Any) -> Pair:
+    ours, theirs = a.line.complete(), b.line.complete()
+    if ours.dated:
+        ours = within(ours, period)
     else:
-        history = within(history, period)
-    sizes = len(runs.ticks), len(history.ticks)
+        theirs = within(theirs, period)
+    sizes = len(ours.ticks), len(theirs.ticks)
     length = min(sizes)
-    runs, history = runs.at(runs.ticks[:length]), history.at(history.ticks[:length])
-    ensemble = with_steps(
-        _fill(ensemble, ours, runs, _NAMES[0]),
-        f"Matched by length, for want of dates on both sides: {length} of the ensemble's "
-        f"{sizes[0]} steps ({runs.span}) against {length} of {sizes[1]} observed ({history.span}).",
+    ours, theirs = ours.at(ours.ticks[:length]), theirs.at(theirs.ticks[:length])
+    record = (
+        f"Matched by length, for want of dates on both sides: {length} of the {sizes[0]} steps of "
+        f"{a.name} ({ours.span}) against {length} of the {sizes[1]} of {b.name} ({theirs.span})."
     )
-    observed = _fill(observed, theirs, history, _NAMES[1])
-    time = (runs if runs.dated else history).coordinate()
-    return ensemble.assign_coords(time=time), observed.assign_coords(time=time)
+    time = (ours if ours.dated else theirs).coordinate()
+    first, second = with_steps(_fill(a, ours), record), _fill(b, theirs)
+    return first.assign_coords(time=time), second.assign_coords(time=time)
 
 
-def _by_period(
-    ensemble: xr.DataArray, ours: Timeline, observed: xr.DataArray, theirs: Timeline, period: Any
-) -> Pair:
-    spans = f"the ensemble covers {ours.span} and the observed series {theirs.span}"
-    if ours.unit == theirs.unit == "second":
-        calendar = shared_calendar([ours.calendar, theirs.calendar])
-        ensemble, ours = to_calendar(ensemble, ours, calendar, _NAMES[0])
-        observed, theirs = to_calendar(observed, theirs, calendar, _NAMES[1])
-    if ours.seconds < theirs.seconds:
-        ensemble, ours = average(ensemble, ours, theirs, _NAMES[0])
-    elif theirs.seconds < ours.seconds:
-        observed, theirs = average(observed, theirs, ours, _NAMES[1])
+def _by_period(a: _Side, b: _Side, period: Any) -> Pair:
+    spans = f"{a.name} covers {a.line.span} and {b.name} {b.line.span}"
+    if a.line.unit == b.line.unit == "second":
+        calendar = shared_calendar([a.line.calendar, b.line.calendar])
+        a, b = (_Side(*to_calendar(x, line, calendar, name), name) for x, line, name in (a, b))
+    if a.line.seconds < b.line.seconds:
+        a = _Side(*average(a.x, a.line, b.line, a.name), a.name)
+    elif b.line.seconds < a.line.seconds:
+        b = _Side(*average(b.x, b.line, a.line, b.name), b.name)
+    ours, theirs = a.line, b.line
     first, last = max(ours.ticks[0], theirs.ticks[0]), min(ours.ticks[-1], theirs.ticks[-1])
     if not np.intersect1d(ours.ticks, theirs.ticks).size:
         raise InputError(
             f"There is no common period: {spans}"
             f"{'' if first > last else ', but never at the same time'}. Check the files, or "
-            "drop the ensemble's time coordinate to match by length."
+            f"drop the time coordinate of {a.name} to match by length."
         )
     common = replace(
         theirs,
@@ -212,8 +233,5 @@ def _by_period(
         weekdays=ours.weekdays or theirs.weekdays,
     )
     common = within(common.complete(), period)
-    ensemble = with_steps(
-        _fill(ensemble, ours, common, _NAMES[0]),
-        f"Matched {len(common.ticks)} periods ({common.frequency}), {common.span}; {spans}.",
-    )
-    return ensemble, _fill(observed, theirs, common, _NAMES[1])
+    record = f"Matched {len(common.ticks)} periods ({common.frequency}), {common.span}; {spans}."
+    return with_steps(_fill(a, common), record), _fill(b, common)

@@ -1,6 +1,7 @@
 """Put an array's times in order, and move it to another calendar, frequency or set of periods."""
 
 import warnings
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -41,6 +42,13 @@ def _plain_index(index: Any, what: str) -> pd.Index:
             f"The times of {what}, such as {index[0]!r}, are neither numbers nor dates of one "
             "calendar. Convert them, or drop the time coordinate to match by length."
         ) from None
+
+
+def name_time(x: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    """Keep the name that the time dimension had, which tells years from steps."""
+    if dim == "time" or "time" not in x.coords:
+        return x
+    return x.assign_coords(time=x["time"].assign_attrs({"long_name": dim} | x["time"].attrs))
 
 
 def tidy_times(x: xr.DataArray, what: str) -> xr.DataArray:

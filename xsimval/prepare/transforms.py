@@ -14,11 +14,11 @@ from xsimval.core.errors import InputError, check_choice
 from xsimval.core.pairs import as_pair, check_equal_lengths
 from xsimval.core.results import with_steps
 from xsimval.kernels import filters
+from xsimval.prepare.align import Pair
 from xsimval.prepare.period import within
 from xsimval.prepare.timeline import DAY, Timeline, timeline
 from xsimval.prepare.times import average, place
 
-Pair = tuple[xr.DataArray, xr.DataArray]
 Done = tuple[Pair, str]
 
 _YEAR = 12 * 30.44 * DAY

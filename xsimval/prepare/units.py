@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
@@ -40,6 +41,11 @@ def canonical(units: str) -> str:
     for divide, name, power in _FACTOR.findall(units):
         powers[_SYMBOLS.get(name.lower(), name)] += int(power or 1) * (-1 if divide else 1)
     return " ".join(f"{name}{power}" for name, power in sorted(powers.items()))
+
+
+def variables_of(x: xr.DataArray) -> list[Hashable]:
+    """The name of each variable of `x`."""
+    return list(x.indexes.get("variable", [x.name]))
 
 
 def units_of(x: xr.DataArray) -> list[str]:
