@@ -65,3 +65,43 @@ def test_demo():
     assert result.exit_code == 0
     assert "white noise" in result.stdout
     assert "white noise" in Path("xsimval-demo.html").read_text()
+
+
+@pytest.mark.parametrize("source", [".", "*.nc", "--model a=*.nc"])
+def test_history_is_not_counted_among_the_runs(source):
+    result = run(f"validate {source} --observed history.nc --json")
+    assert json.loads(result.stdout)["n_runs"] in (19, [19])
+    assert "Left history.nc out" in result.stderr
+
+
+def test_variables_with_other_names_are_paired_in_order():
+    x = xv.models.arma(runs=20, length=60, seed=1)
+    xr.Dataset({"y": x[1:], "c": x[1:] + 100}).to_netcdf("model.nc")
+    xr.Dataset({"cons": x[0] + 100, "gdp": x[0], "jobs": x[0]}).to_netcdf("us.nc")
+    command = "validate model.nc --observed us.nc --variable y"
+    assert "--observed-variable" in run(command).stderr
+    result = run(f"{command} --variable c --observed-variable gdp --observed-variable cons --json")
+    printed = json.loads(result.stdout)
+    means = dict(zip(printed["statistic"], printed["observed"], strict=True))
+    assert [means["y: mean"], means["c: mean"] - 100] == pytest.approx([x[0].mean().item()] * 2)
+    assert "y with gdp, c with cons" in printed["attrs"]["xsimval_steps"]
+
+
+def test_pooling_two_ensembles_is_noted():
+    for name, seed in (("a.nc", 1), ("b.nc", 2)):
+        xv.models.arma(runs=10, length=60, seed=seed).to_netcdf(name)
+    assert (
+        "Pooled a.nc, b.nc as one model" in run("validate a.nc b.nc --observed history.nc").stderr
+    )
+    assert "Pooled" not in run("validate run*.nc --observed history.nc").stderr
+
+
+def test_names_that_differ_only_in_case_are_not_paired_in_order():
+    x = xv.models.arma(runs=20, length=60, seed=1)
+    xr.Dataset({"y": x[1:], "c": x[1:] + 100}).to_netcdf("model.nc")
+    xr.Dataset({"C": x[0] + 100, "Y": x[0]}).to_netcdf("us.nc")
+    names = "--variable y --variable c --observed-variable C --observed-variable Y"
+    printed = json.loads(run(f"validate model.nc --observed us.nc {names} --json").stdout)
+    assert printed["observed"][printed["statistic"].index("y: mean")] == pytest.approx(
+        x[0].mean().item()
+    )

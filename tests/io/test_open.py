@@ -93,6 +93,7 @@ def test_a_mapping_names_and_orders_the_runs(tmp_path):
     assert x.count("time").values.tolist() == [10, 5]
 
 
+@pytest.mark.filterwarnings("ignore:Pooled")
 def test_batches_of_members(tmp_path):
     values = np.arange(24.0).reshape(4, 6)
     x = xr.DataArray(values, {"year": range(2000, 2006)}, ("member", "year"), name="x")

@@ -31,6 +31,40 @@ def _open_observed(options: dict[str, Any]) -> Any:
             return xv.open_observed(options["observed"], **arguments)
 
 
+def _paired(observed: Any, runs: Any, options: dict[str, Any]) -> Any:
+    """History's variables under the names of `runs`, where the two flags give them in pairs."""
+    from xsimval.core.results import with_steps
+    from xsimval.prepare.units import variables_of
+
+    ours, theirs = variables_of(runs), variables_of(observed)
+    given = options["variable"] and options["observed_variable"]
+    if not given or set(ours) == set(theirs) or not 1 < len(ours) == len(theirs):
+        return observed
+    by_case = {str(name).lower(): name for name in ours}
+    if set(by_case) == {str(name).lower() for name in theirs}:
+        ours = [by_case[str(name).lower()] for name in theirs]
+    pairs = ", ".join(f"{a} with {b}" for a, b in zip(ours, theirs, strict=True))
+    return with_steps(observed.assign_coords(variable=ours), f"Paired the variables: {pairs}.")
+
+
+def _without_history(sources: list[str], options: dict[str, Any]) -> Any:
+    """`sources`, less history's files where a folder or glob took them in beside the runs."""
+    from xsimval.io.sources import find_files
+
+    observed = options["observed"]
+    history = {file.resolve() for file in find_files(observed)}
+    files = find_files(sources)
+    runs = [file for file in files if file.resolve() not in history]
+    # A file that holds history under a name or label of its own may hold runs as well.
+    apart = options["observed_select"] or set(options["observed_variable"]) - set(
+        options["variable"]
+    )
+    if apart or len(runs) in (0, len(files)):
+        return shared.one_or_many(sources)
+    click.echo(f"Note: Left {observed} out of the ensemble, since it is history.", err=True)
+    return runs
+
+
 @click.command("validate")
 @click.argument("sources", nargs=-1)
 @click.option("--observed", required=True, metavar="SOURCE", help="The observed history.")
@@ -38,7 +72,9 @@ def _open_observed(options: dict[str, Any]) -> Any:
 @shared.comparing_options
 @click.option("--fail-on-reject", is_flag=True, help="Exit with 1 if any model is rejected.")
 @shared.reading_options
-@click.option("--observed-variable", multiple=True, help="As --variable, for history.")
+@click.option(
+    "--observed-variable", multiple=True, help="As --variable, for history; paired in order."
+)
 @click.option("--observed-select", multiple=True, metavar="NAME=VALUE", help="As --select.")
 @click.option("--observed-time-dim", help="As --time-dim, for history.")
 @shared.output_options
@@ -53,7 +89,7 @@ def command(sources: tuple[str, ...], **options: Any) -> None:
     shared.check_outputs(options, [*sources, *named, options["observed"]])
     reading = shared.reader_arguments(options)
     ensembles = {
-        name: xv.open_ensemble(shared.one_or_many(each), **reading)
+        name: xv.open_ensemble(_without_history(each, options), **reading)
         for name, each in (models or {"": list(sources)}).items()
     }
     for name, runs in ensembles.items():
@@ -61,10 +97,11 @@ def command(sources: tuple[str, ...], **options: Any) -> None:
         if "model" in runs.dims and runs.nbytes < 2**25 and not options["checkpoint"]:
             ensembles[name] = runs.compute()
     settings = (*shared.ALIGNMENT, "alpha", "checkpoint")
-    with progress():
+    observed = _paired(_open_observed(options), next(iter(ensembles.values())), options)
+    with progress(), spelled_as({"variable": "--variable and --observed-variable"}):
         result = xv.validate(
             ensembles if models else ensembles[""],
-            _open_observed(options),
+            observed,
             transform=",".join(options["transform"]) or None,
             **{name: options[name] for name in settings},
         )

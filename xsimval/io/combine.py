@@ -1,12 +1,13 @@
 """Assemble pieces into an ensemble: times, then variables, then runs, then models."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
-from xsimval.core.errors import InputError, option
+from xsimval.core.errors import InputError, XsimvalWarning, option
 from xsimval.core.results import with_steps
 from xsimval.io.pieces import Piece
 from xsimval.io.runs import find_overlap, group_runs, span
@@ -114,6 +115,13 @@ def stack_runs(runs: Mapping[Any, Sequence[Piece]], keep_labels: bool = True) ->
         labels += [f"{label}/{run}" for run in inner] if len(inner) > 1 else [label]
     if keep_labels and None not in own and len(set(own)) == len(own):
         labels = own
+    elif keep_labels and len(several := [n for n, x in named if x.sizes.get("run", 1) > 1]) > 1:
+        warnings.warn(
+            f"Pooled {listing(several, 3)} as one model, although each numbers its own runs. "
+            "If they are different models, open them separately.",
+            XsimvalWarning,
+            stacklevel=2,
+        )
     if any("run" in x.dims for _, x in named):
         named = [(name, x if "run" in x.dims else x.expand_dims("run")) for name, x in named]
     if len({type(label) for label in labels}) > 1 or isinstance(labels[0], tuple):
