@@ -14,7 +14,7 @@ from xsimval.prepare.transforms import emptied_aspects
 NAMES = [
     *("anomaly", "anomaly:1962:1965", "deseasonalize", "deseasonalize:5", "detrend", "hp"),
     *("remove_ensemble_mean", "difference", "log_growth", "standardize", "annual_mean"),
-    "area_mean",
+    *("area_mean", "log"),
 ]
 
 
@@ -38,6 +38,7 @@ def monthly_anomaly(x):
         ("deseasonalize:12", monthly_anomaly, "K"),
         ("detrend", lambda x: signal.detrend(x, x.get_axis_num("time")), "K"),
         ("difference", lambda x: x.diff("time"), "K per step"),
+        ("log", np.log, "1"),
         ("log_growth", lambda x: np.log(x).diff("time"), "1"),
         ("standardize", lambda x: (x - x.mean("time")) / x.std("time"), "1"),
         ("annual_mean", lambda x: x.resample(time="YS").mean(), "K"),
@@ -169,3 +170,11 @@ def test_bad_transforms_are_refused(chain, message):
 def test_different_times_are_refused():
     with pytest.raises(xv.InputError, match="align"):
         xv.transform(pair()[0], pair("QS")[1], "anomaly")
+
+
+def test_log_leaves_out_a_series_that_is_not_positive():
+    runs, history = pair()
+    runs[0, 7, 0, 0] = 0
+    logs = xv.transform(runs, history, transform="log")[0]
+    assert logs[0, :, 0, 0].count() == 0
+    assert logs.count() == runs.size - runs.sizes["time"]

@@ -110,6 +110,10 @@ def _simple(kernel: Callable[..., np.ndarray], sentence: str, pair: Pair, lost: 
     return _filtered(pair, kernel, lost), sentence
 
 
+def _log(x: np.ndarray) -> np.ndarray:
+    return np.log(np.where((x <= 0).any(1, keepdims=True), np.nan, x))
+
+
 def _remove_ensemble_mean(pair: Pair) -> Done:
     runs, history = (x.astype(np.float64) for x in pair)
     # History is in the mean too, or it alone would not be pulled towards what is subtracted.
@@ -197,6 +201,14 @@ _TRANSFORMS = {
         partial(_simple, filters.difference, "Took the change over each step.", lost=1),
         units=lambda units: units and f"{units} per step",
     ),
+    "log": _Transform(
+        partial(
+            _simple,
+            _log,
+            "Took natural logarithms; a series that is ever zero or negative counts as missing.",
+        ),
+        units=lambda _: "1",
+    ),
     "log_growth": _Transform(
         partial(
             _simple,
@@ -268,7 +280,7 @@ def _with_shared_gaps(runs: xr.DataArray, history: xr.DataArray) -> Pair:
 def transform(
     ensemble: xr.DataArray | xr.Dataset,
     observed: xr.DataArray | xr.Dataset,
-    transforms: str | Sequence[str] | None,
+    transform: str | Sequence[str] | None,
     *,
     run_dim: Hashable | None = None,
     time_dim: Hashable | None = None,
@@ -281,11 +293,11 @@ def transform(
     ----------
     ensemble, observed : DataArray or Dataset
         On the same times and cells, as `align` leaves them.
-    transforms : str or sequence of str
+    transform : str or sequence of str
         Names, in order, in a list or joined by commas: ``anomaly`` or ``anomaly:1961:1990``,
         ``deseasonalize`` or ``deseasonalize:12``, ``detrend``, ``remove_ensemble_mean``,
-        ``difference``, ``log_growth``, ``standardize``, ``hp`` or ``hp:1600``, ``annual_mean``
-        and ``area_mean``.
+        ``difference``, ``log``, ``log_growth``, ``standardize``, ``hp`` or ``hp:1600``,
+        ``annual_mean`` and ``area_mean``.
     run_dim, time_dim : str, optional
         Needed only where the dimensions have unusual names.
 
@@ -305,7 +317,7 @@ def transform(
     >>> xv.transform(2 * history, history, "difference,anomaly")[1].values
     array([-1.,  0.,  1.])
     """
-    chain = _chain(transforms)
+    chain = _chain(transform)
     runs, history = as_pair(ensemble, observed, run_dim=run_dim, time_dim=time_dim)
     check_equal_lengths(runs, history, "a transform")
     ours, theirs = runs.indexes.get("time"), history.indexes.get("time")
