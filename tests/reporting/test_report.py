@@ -51,7 +51,7 @@ def test_no_rejection_says_what_was_detectable_and_never_valid():
     result = xv.validate(runs(), history(), transform="anomaly")
     text = words(result)
     assert "not distinguishable" in text
-    assert f"{result.detectable.sel(statistic='std').item():.3g} K in std" in text
+    assert f"{result.detectable.sel(statistic='std').item():.3g} K in standard deviation" in text
     assert "transform removed level" in text
     assert not re.search(r"\bvalid\b", text)
 
@@ -190,3 +190,37 @@ def test_large_values_keep_the_digits_that_differ():
     ensemble, observed = 288 + (runs() - 2) / 100, 288 + history() / 100
     means = f"({float(ensemble.mean()):.3f} against {float(observed.mean()):.3f} observed)"
     assert means in words(xv.validate(ensemble, observed))
+
+
+def test_ranks_and_counts_are_whole_numbers():
+    result = xr.Dataset(
+        {"rank": ("k", [2.0, np.nan]), "runs_needed": 12345678.0, "df": 2.5, "pvalue": 1.0}
+    )
+    made = xv.report(result)
+    assert '"rank": [2, null], "runs_needed": 12345678, "df": 2.5, "pvalue": 1.0' in made.to_json()
+    assert "12345678" in made.text
+
+
+def test_an_estimate_has_digits_enough_to_show_its_interval():
+    result = xv.estimate(runs() / 10 + 288, xv.stats.mean())
+    row = next(line for line in xv.report(result).text.splitlines() if line.startswith("mean "))
+    estimate, _, lower, upper = map(float, row.split()[1:5])
+    wanted = [result[name].item() for name in ("estimate", "lower", "upper")]
+    assert [estimate, lower, upper] == pytest.approx(wanted, abs=result.stderr.item() / 10)
+
+
+def test_a_model_that_shortens_the_comparison_is_noted():
+    models = {"whole": runs(), "late": runs(seed=2).where(lambda x: x.time >= 40)}
+    assert "Only 80 of the period's 120 steps" in words(xv.validate(models, history()))
+    assert "Only" not in words(xv.validate(runs(), history()))
+
+
+def test_a_ranking_over_cells_names_their_dimensions():
+    ensemble, observed = grid()
+    result = xv.validate({"a": ensemble, "b": ensemble + 1}, observed, measures=False)
+    assert "cells along lat and lon." in words(result)
+
+
+@pytest.mark.parametrize("fit", [xv.fit_arfima, xv.fit_garch, xv.forecast])
+def test_fits_say_what_their_variables_mean(fit):
+    assert [name for name, x in fit(history()).items() if "long_name" not in x.attrs] == []

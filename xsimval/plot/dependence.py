@@ -16,7 +16,7 @@ from xsimval.plot.canvas import MUTED, QUANTILES, axes, bands, literal
 from xsimval.prepare.align import Pair, align
 from xsimval.prepare.timeline import timeline
 from xsimval.prepare.transforms import transform as apply_transforms
-from xsimval.reporting.wording import units_of
+from xsimval.reporting.wording import units_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -129,7 +129,7 @@ def spectrum(
     ax = axes(ax)
     ax.set(xscale="log", yscale="log")
     bands(ax, frequencies, *curves)
-    units = units_of(pair[1].attrs.get("units", pair[0].attrs.get("units")))
+    units = units_text(pair[1].attrs.get("units", pair[0].attrs.get("units")))
     squared = f"{units if units.isalpha() else f'({units})'}²" if units else "variance"
     ax.set(xlabel=f"frequency (cycles per {unit})", ylabel=literal(f"power ({squared} × {unit})"))
     return ax

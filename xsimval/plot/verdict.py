@@ -21,7 +21,7 @@ from xsimval.plot.canvas import (
     part,
 )
 from xsimval.prepare.timeline import is_dates
-from xsimval.reporting.wording import number, units_of, with_units
+from xsimval.reporting.wording import number, units_text, with_units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -122,7 +122,7 @@ def aspects(result: xr.Dataset, *, model: Hashable | None = None, ax: Axes | Non
         data["statistic_units"].values,
         strict=True,
     ):
-        text = f"{number(value)} {units_of(units)}".strip()
+        text = f"{number(value)} {units_text(units)}".strip()
         text += f" (off the scale, at {z:+.0f})" if abs(z) > _FURTHEST else ""
         ax.annotate(
             literal(text),

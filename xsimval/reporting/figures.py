@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xsimval import plot
-from xsimval.reporting.wording import best_model, cell_dims, label
+from xsimval.reporting.wording import best_model, label, map_dims
 
 _MOST_PANELS = 6
 _WIDTH = 8.6
@@ -54,7 +54,7 @@ def _of_series(result: xr.Dataset) -> Iterator[Choice]:
 def choices(result: xr.Dataset) -> Iterator[Choice]:
     """The plots that suit `result`."""
     function = result.attrs.get("xsimval_function")
-    dims = cell_dims(result["pvalue"]) if "pvalue" in result else None
+    dims = map_dims(result["pvalue"]) if "pvalue" in result else None
     if function == "gsl_div" and "by_length" in result:
         if set(result["by_length"].squeeze().dims) - {"model", "variable"} == {"length"}:
             yield Choice(partial(plot.gsl_by_length, result), "GSL-div by block length.")

@@ -6,7 +6,18 @@ import numpy as np
 import xarray as xr
 
 from xsimval.reporting.document import MOST_ROWS, Document, Table
-from xsimval.reporting.wording import count, each, listed, number, percent, reason, with_units
+from xsimval.reporting.wording import (
+    count,
+    each,
+    listed,
+    number,
+    percent,
+    reason,
+    resolved,
+    with_units,
+)
+
+_ESTIMATES = ("estimate", "difference", "forecast", "lower", "upper")
 
 
 def _headline(result: xr.Dataset) -> str:
@@ -14,7 +25,7 @@ def _headline(result: xr.Dataset) -> str:
         if "status" in result and not result["status"].ndim and result["status"]:
             return f"Flagged: {reason(result['status'])}."
         first = next(iter(result.data_vars.values()))
-        return "" if first.ndim else f"{_name(first)} = {number(first)}"
+        return "" if first.ndim else f"{_name(first)} = {_value(result, first.name)}"
     p, alpha = result["pvalue"], result.attrs.get("alpha", 0.05)
     if not p.count():
         why = np.unique(result["status"]).tolist() if "status" in result else []
@@ -41,6 +52,14 @@ def _summary(x: xr.DataArray) -> list[str]:
     return [_name(x), " x ".join(f"{d} {n}" for d, n in x.sizes.items()), *map(number, spread)]
 
 
+def _value(at: xr.Dataset, name: Hashable) -> str:
+    """One number, with the digits that its standard error makes meaningful."""
+    error = "stderr" if name in _ESTIMATES else f"{name}_stderr"
+    if error in at and at[error].size == at[name].size == 1:
+        return resolved(at[name].item(), at[error].item())
+    return number(at[name])
+
+
 def any_result(result: xr.Dataset) -> Document:
     """Small variables in full, a table for each set of dimensions, and large ones summarised."""
     groups: dict[frozenset[Hashable], list[xr.DataArray]] = {}
@@ -54,11 +73,13 @@ def any_result(result: xr.Dataset) -> Document:
             large.append(_summary(x))
     tables = []
     if single := groups.pop(frozenset(), None):
-        rows = [[_name(x), str(x.attrs.get("long_name", "")), number(x)] for x in single]
+        rows = [
+            [_name(x), str(x.attrs.get("long_name", "")), _value(result, x.name)] for x in single
+        ]
         tables.append(Table("Results", ["name", "meaning", "value"], rows, labels=2))
     for group in groups.values():
         dims, names = group[0].dims, [x.name for x in group]
-        rows = [[*at, *(number(c[n]) for n in names)] for at, c in each(result[names], dims)]
+        rows = [[*at, *(_value(c, n) for n in names)] for at, c in each(result[names], dims)]
         header = [*map(str, dims), *map(_name, group)]
         note = " ".join(f"{x.name}: {x.long_name}." for x in group if "long_name" in x.attrs)
         tables.append(Table(f"By {listed(dims)}", header, rows, note, len(dims)))

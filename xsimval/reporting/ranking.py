@@ -12,6 +12,7 @@ from xsimval.reporting.wording import (
     each,
     label,
     listed,
+    map_dims,
     number,
     percent,
     reason,
@@ -117,7 +118,7 @@ def map_ranking(result: xr.Dataset) -> Document:
     return Document(
         _TITLE,
         f"{listed(leaders)} {'is' if len(leaders) == 1 else 'are each'} closest to history most "
-        f"often: in {most:,} of {count(cells, 'cell')}.",
+        f"often: in {most:,} of {count(cells, 'cell')} along {listed(map_dims(result['rank']))}.",
         [f"History differs from every model in {count(differs.all('model').sum(), 'cell')}."],
         tables=[Table("The models", ["model", *map(str, tally.data_vars)], rows, note)],
     )

@@ -1,9 +1,7 @@
 """A result as terminal text, JSON or a page of HTML."""
 
-import json
 import os
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,8 +12,9 @@ from xsimval.reporting import methods
 from xsimval.reporting.document import Document, as_text
 from xsimval.reporting.generic import any_result
 from xsimval.reporting.ranking import map_ranking, series_ranking
+from xsimval.reporting.strict_json import as_json
 from xsimval.reporting.verdict import map_verdict, series_verdict, verdict_cautions
-from xsimval.reporting.wording import cell_dims, reason, without_lone_cells
+from xsimval.reporting.wording import map_dims, reason, without_lone_cells
 
 _VERDICT = {"pvalue", "approximate", "n_runs", "status"}
 _ASPECTS = _VERDICT | {"aspect_pvalue", "aspect_surprise", "rejected", "n_steps", "observed"}
@@ -39,7 +38,7 @@ def _document(result: xr.Dataset) -> Document:
     ours = result.attrs.get("xsimval_function") in ("validate", "rank_models")
     ranked = ours and "model" in result.dims and set(result) >= _RANKING
     if ranked or (ours and set(result) >= _ASPECTS and {"aspect", "statistic"} <= set(result.dims)):
-        if cell_dims(result["pvalue"]):
+        if map_dims(result["pvalue"]):
             document = map_ranking(result) if ranked else map_verdict(result)
         else:
             document = series_ranking(result) if ranked else series_verdict(result)
@@ -53,18 +52,6 @@ def _document(result: xr.Dataset) -> Document:
         document.methods.append(f"Computed with xsimval {version}.")
     document.references = methods.references(result)
     return document
-
-
-def _plain(value: Any) -> Any:
-    """`value` in JSON's types. JSON has no NaN or infinity, so those become null."""
-    array = np.asarray(value)
-    if array.dtype.kind == "f":
-        return np.where(np.isfinite(array), array, np.array(None)).tolist()
-    if array.dtype.kind in "Mm":
-        return (array.astype("M8[s]") if array.dtype.kind == "M" else array).astype(str).tolist()
-    if array.dtype.kind == "O":
-        return np.where(array != array, np.array(None), array).tolist()
-    return array.tolist()
 
 
 class Report:
@@ -96,11 +83,7 @@ class Report:
 
     def to_json(self) -> str:
         """Strict JSON: each variable and coordinate by name, their ``dims``, and ``attrs``."""
-        variables = {str(n): self.result.variables[n] for n in (*self.result, *self.result.coords)}
-        content = {name: _plain(v.values) for name, v in variables.items()}
-        content.setdefault("dims", {name: v.dims for name, v in variables.items() if v.dims})
-        content.setdefault("attrs", {str(k): _plain(v) for k, v in self.result.attrs.items()})
-        return json.dumps(content, allow_nan=False, default=str)
+        return as_json(self.result)
 
     def __repr__(self) -> str:
         return self.text
@@ -140,7 +123,10 @@ def report(
         name = "value" if name in result.coords else name
         result = result.to_dataset(name=name).assign_attrs(result.attrs)
     if not isinstance(result, xr.Dataset) or not result.data_vars:
-        raise InputError("report takes the result of a function such as validate: xarray data.")
+        raise InputError(
+            "report takes the result of a function such as validate: xarray data. "
+            "Open a saved one with xarray.open_dataset."
+        )
     if "status" in result.coords:
         result = result.reset_coords("status")
     if html is not None:

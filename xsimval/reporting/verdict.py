@@ -6,15 +6,15 @@ import xarray as xr
 from xsimval.reporting.document import MOST_ROWS, Document, Table
 from xsimval.reporting.wording import (
     ASPECT_MEANINGS,
-    cell_dims,
     count,
     each,
     listed,
+    map_dims,
     number,
     percent,
     reason,
     resolved,
-    units_of,
+    units_text,
     with_units,
 )
 
@@ -36,6 +36,7 @@ _READINGS = {
     "kurtosis": ("It makes too few extremes.", "It makes too many extremes."),
     "autocorrelation lag 1": ("It forgets too quickly.", "It persists too long."),
 }
+_ENOUGH_STEPS = 0.9
 _AR_CASES = {1: "no difference", 2: "dynamics differ", 3: "noise differs", 4: "both differ"}
 _LEFTOVERS = {
     "seasonal_cycle": "History seems to hold a seasonal cycle, which can hide other differences. "
@@ -46,7 +47,13 @@ _LEFTOVERS = {
 
 
 def _amount(value: float, statistic: xr.Dataset) -> str:
-    return f"{number(value)} {units_of(statistic['statistic_units'].item())}".strip()
+    return f"{number(value)} {units_text(statistic['statistic_units'].item())}".strip()
+
+
+def _spoken(statistic: str) -> str:
+    """A label such as ``gdp: std``, for use in a sentence."""
+    variable, _, name = statistic.rpartition(": ")
+    return name.replace("std", "standard deviation") + (f" of {variable}" if variable else "")
 
 
 def _fault(result: xr.Dataset, aspect: str) -> str:
@@ -58,11 +65,11 @@ def _fault(result: xr.Dataset, aspect: str) -> str:
     if not distance.size:
         return f"{opening} history moves between low, middling and high values unlike the runs."
     worst = own.isel(statistic=int(distance.argmax()))
-    variable, _, name = str(worst["statistic"].item()).rpartition(": ")
+    statistic = str(worst["statistic"].item())
     difference = float(worst["difference"])
     model, history = (resolved(worst[n], difference) for n in ("ensemble_mean", "observed"))
-    reading = _READINGS.get(name, ("", ""))[difference > 0]
-    name = name.replace("std", "standard deviation") + (f" of {variable}" if variable else "")
+    reading = _READINGS.get(statistic.rpartition(": ")[2], ("", ""))[difference > 0]
+    name = _spoken(statistic)
     return (
         f"{opening} the model's {name} is {_amount(abs(difference), worst)} too "
         f"{'high' if difference > 0 else 'low'} ({model} against "
@@ -78,7 +85,7 @@ def _reach(result: xr.Dataset) -> list[str]:
     )
     wanted |= np.char.endswith(result["statistic"].values.astype(str), "autocorrelation lag 1")
     sizes = [
-        f"{_amount(float(s['detectable']), s)} in {name}"
+        f"{_amount(float(s['detectable']), s)} in {_spoken(name)}"
         for (name,), s in each(result.isel(statistic=wanted), ["statistic"])
         if s["detectable"] > 0
     ]
@@ -176,7 +183,7 @@ def series_verdict(result: xr.Dataset, subject: str = "the model") -> Document:
 def map_verdict(result: xr.Dataset) -> Document:
     """The verdict on one model over many cells."""
     title, alpha = "Where does history differ from the model?", result.attrs["alpha"]
-    dims, judged = cell_dims(result["pvalue"]), int(result["pvalue"].count())
+    dims, judged = map_dims(result["pvalue"]), int(result["pvalue"].count())
     if not judged:
         return Document(title, "No verdict: no cell could be judged.")
     alone = int(result["rejected"].sum())
@@ -244,6 +251,13 @@ def verdict_cautions(result: xr.Dataset) -> list[str]:
             f"With fewer than {needed} runs a p-value is approximate: it takes the statistics to "
             "be Gaussian. More runs make it exact."
         )
+    if "n_steps" in result and "time" in result.dims and judged.any():
+        used, steps = int(result["n_steps"].where(judged).max()), result.sizes["time"]
+        if used < _ENOUGH_STEPS * steps:
+            cautions.append(
+                f"Only {used:,} of the period's {count(steps, 'step')} were compared: at the "
+                "others, history or a model has no data."
+            )
     for name, advice in _LEFTOVERS.items():
         if name in result and 2 * (result[name] & judged).sum() > judged.sum():
             cautions.append(advice)

@@ -26,11 +26,17 @@ CRITERIA = {
     "kl_divergence": "Kullback-Leibler divergence",
     "js_distance": "Jensen-Shannon distance",
 }
+_COUNTS = {"rank", "df", "order", "case", "ar_case", "burn_in", "runs_needed"}
+
+
+def is_count(name: Hashable) -> bool:
+    """Whether a result's variable is a whole number, stored as a float so that it can be NaN."""
+    return name in _COUNTS or str(name).startswith("n_")
 
 
 def number(value: Any) -> str:
     """A value for a table: three significant digits, and more where they stop short of tenths."""
-    value = np.asarray(value)[()]
+    whole, value = is_count(getattr(value, "name", None)), np.asarray(value)[()]
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, np.datetime64):
@@ -39,6 +45,8 @@ def number(value: Any) -> str:
         return str(value)
     if np.isnan(value):
         return "n/a"
+    if whole and value.is_integer():
+        return str(int(value))
     return f"{value + 0:.1f}".removesuffix(".0") if 99.5 <= abs(value) < 1e7 else f"{value + 0:.3g}"
 
 
@@ -71,14 +79,14 @@ def listed(words: Iterable[Any]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def units_of(units: Any) -> str:
+def units_text(units: Any) -> str:
     """`units` as text, and nothing for a pure number."""
     text = "" if units is None else str(units)
     return "" if text == "1" else text.removeprefix("1 ")
 
 
 def with_units(name: str, units: Any) -> str:
-    return f"{name} ({units_of(units)})" if units_of(units) else name
+    return f"{name} ({units_text(units)})" if units_text(units) else name
 
 
 def reason(status: Any) -> str:
@@ -87,7 +95,7 @@ def reason(status: Any) -> str:
     return meanings.get(int(status), f"of status {int(status)}")
 
 
-def cell_dims(x: xr.DataArray) -> list[Hashable]:
+def map_dims(x: xr.DataArray) -> list[Hashable]:
     """The dimensions of `x` along which a result is a map."""
     return [d for d, size in x.sizes.items() if d != "model" and size > 1]
 

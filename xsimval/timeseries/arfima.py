@@ -1,6 +1,6 @@
 """Exact and Whittle fits of ARFIMA models."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,18 @@ from xsimval.core.results import finish
 from xsimval.kernels.arfima import fit_all
 
 _HIGHEST_ORDER = 8
+_MEANINGS = {
+    "d": "long-memory parameter",
+    "ar": "autoregressive coefficient",
+    "ma": "moving-average coefficient",
+    "sigma2": "variance of the shocks",
+}
+
+
+def long_names(parameters: Mapping[str, str]) -> dict[str, str]:
+    """What a fit's variables mean, given the meanings of its `parameters`."""
+    errors = {f"{name}_stderr": f"standard error of {name}" for name in parameters}
+    return {**parameters, **errors, "loglik": "log-likelihood"}
 
 
 def check_orders(p: int, q: int) -> tuple[int, int]:
@@ -70,4 +82,4 @@ def fit_arfima(
     outputs = {name + end: Output(core) for name, core in shapes.items() for end in ("", "_stderr")}
     outputs |= {"sigma2": Output(), "loglik": Output(), "status": Output((), np.int8)}
     result = map_cells(_fit, [Input(x)], outputs, dims=lags, p=p, q=q, exact=exact)
-    return finish(result, "fit_arfima", p=p, q=q, method=method)
+    return finish(result, "fit_arfima", long_names(_MEANINGS), p=p, q=q, method=method)

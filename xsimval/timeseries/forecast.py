@@ -16,6 +16,13 @@ from xsimval.kernels.status import Status
 from xsimval.kernels.toeplitz import autocovariances
 from xsimval.timeseries.arfima import check_orders
 
+_LONG_NAMES = {
+    "forecast": "expected value",
+    "stderr": "standard error of the forecast",
+    "lower": "lower end of the interval",
+    "upper": "upper end of the interval",
+}
+
 
 def _forecast_one(
     x: np.ndarray, steps: int, p: int, q: int, differences: int
@@ -94,4 +101,4 @@ def forecast(
     outputs["status"] = Output((), np.int8)
     leads = {"lead": np.arange(1, steps + 1)}
     result = map_cells(_forecast, [Input(x)], outputs, dims=leads, alpha=alpha, **settings)
-    return finish(result, "forecast", None, alpha=alpha, **settings)
+    return finish(result, "forecast", _LONG_NAMES, alpha=alpha, **settings)

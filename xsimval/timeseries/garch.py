@@ -9,6 +9,13 @@ from xsimval.core.apply import Input, Output, map_cells
 from xsimval.core.dims import as_series, check_time_order
 from xsimval.core.results import finish
 from xsimval.kernels.garch import fit_all
+from xsimval.timeseries.arfima import long_names
+
+_MEANINGS = {
+    "omega": "constant of the variance",
+    "alpha": "weight of the last squared shock",
+    "beta": "weight of the last variance",
+}
 
 
 def _fit(x: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -37,6 +44,6 @@ def fit_garch(
     True
     """
     x = check_time_order(as_series(x, run_dim=run_dim, time_dim=time_dim), "data")
-    names = [name + end for end in ("", "_stderr") for name in ("omega", "alpha", "beta")]
+    names = [name + end for end in ("", "_stderr") for name in _MEANINGS]
     outputs = dict.fromkeys([*names, "loglik"], Output()) | {"status": Output((), np.int8)}
-    return finish(map_cells(_fit, [Input(x)], outputs), "fit_garch")
+    return finish(map_cells(_fit, [Input(x)], outputs), "fit_garch", long_names(_MEANINGS))
