@@ -105,3 +105,29 @@ def test_names_that_differ_only_in_case_are_not_paired_in_order():
     assert printed["observed"][printed["statistic"].index("y: mean")] == pytest.approx(
         x[0].mean().item()
     )
+
+
+@pytest.mark.parametrize("saved", ["out.nc", "out.zarr"])
+def test_a_saved_result_is_reported_again(saved):
+    if saved.endswith("zarr"):
+        pytest.importorskip("zarr")
+    first = run(f"validate run*.nc --observed history.nc --output {saved}")
+    assert run(f"report {saved} --html again.html").stdout == first.stdout
+    assert "History differs" in Path("again.html").read_text()
+    assert json.loads(run(f"report {saved} --json").stdout)["pvalue"] == 0.05
+
+
+def test_results_and_data_are_not_taken_for_each_other():
+    run("validate run*.nc --observed history.nc --output out.nc")
+    xr.load_dataset("out.nc").assign_attrs(xsimval_format=99).to_netcdf("later.nc")
+    Path("notes.txt").write_text("notes")
+    for words, message in [
+        ("inspect out.nc", "saved result"),
+        ("report run1.nc", "not a result"),
+        ("report notes.txt", "cannot be read"),
+        ("report later.nc", "Upgrade"),
+        ("report out.nc --html out.nc", "among the inputs"),
+    ]:
+        result = run(words)
+        assert (result.exit_code, message in result.stderr) == (2, True), words
+    assert json.loads(run("validate . --observed history.nc --json").stdout)["n_runs"] == 19

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import xsimval as xv
-from xsimval.cli.options import deliver
+from xsimval.cli.options import check_outputs, deliver
 
 # Coefficients fitted to the monthly anomalies by maximum likelihood, and rounded.
 _MODELS: dict[str, dict[str, Any]] = {
@@ -18,11 +18,18 @@ _MODELS: dict[str, dict[str, Any]] = {
 
 
 @click.command("demo")
-@click.option("--html", default="xsimval-demo.html", show_default=True, help="The report's file.")
-@click.option("--output", metavar="FILE", help="Save the result as NetCDF.")
+@click.option(
+    "--html",
+    metavar="FILE",
+    default="xsimval-demo.html",
+    show_default=True,
+    help="The report's file.",
+)
+@click.option("--output", metavar="FILE", help="Save the result as NetCDF, or as FILE.zarr.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
 def command(**options: str) -> None:
     """Judge three simple models of El Niño against NOAA's observed temperatures."""
+    check_outputs(options, [])
     observed = xv.datasets.nino12()
     cycle = observed.groupby("time.month").mean().sel(month=observed["time.month"])
     click.echo(

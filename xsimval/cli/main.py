@@ -9,7 +9,7 @@ import click
 from xsimval import __version__
 from xsimval.core.errors import InputError, XsimvalWarning, spelled_as
 
-_COMMANDS = ["validate", "compare", "inspect", "simulate", "demo"]
+_COMMANDS = ["validate", "compare", "report", "inspect", "simulate", "demo"]
 
 
 class _BadInput(click.ClickException):

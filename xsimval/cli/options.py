@@ -59,10 +59,14 @@ comparing_options = _together(
     click.option("--ignore-units", is_flag=True, help="Compare the numbers whatever their units."),
 )
 
-output_options = _together(
-    click.option("--output", metavar="FILE", help="Save the result as NetCDF, or as FILE.zarr."),
+report_options = _together(
     click.option("--html", metavar="FILE", help="Save a self-contained HTML report."),
     click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text."),
+)
+
+output_options = _together(
+    click.option("--output", metavar="FILE", help="Save the result as NetCDF, or as FILE.zarr."),
+    report_options,
 )
 
 
@@ -101,7 +105,7 @@ def deliver(result: Any, options: Mapping[str, Any]) -> Any:
 
     with progress():
         result = result.compute()
-    if options["output"]:
+    if options.get("output"):
         write_result(options["output"], result)
     report = xv.report(result, html=options["html"])
     click.echo(report.to_json() if options["as_json"] else report.text)

@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 from xsimval import models
-from xsimval.cli.options import assignments, progress
+from xsimval.cli.cluster import progress
+from xsimval.cli.options import assignments
 from xsimval.core.errors import InputError
 
 _MODELS = ["arma", "arfima", "lls", "price_automata"]

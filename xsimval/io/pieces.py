@@ -206,6 +206,8 @@ def _lazy(array: StoredArray, dims: tuple[Hashable, ...], time: Hashable, chunks
 def _from_dataset(
     dataset: xr.Dataset, stored: Mapping[str, StoredArray], name: str, options: Options
 ) -> Piece:
+    if dataset.attrs.get("xsimval_function") == "validate" and not options.variables:
+        raise NotWanted("It is a saved result, not data. Read it with xsimval's report.")
     scalars = {
         key: str(variable.values)
         for key, variable in dataset.variables.items()

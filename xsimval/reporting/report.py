@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xsimval.core.errors import InputError
+from xsimval.core.results import FORMAT_VERSION
 from xsimval.io.write import check_target, write_text
 from xsimval.reporting import methods
 from xsimval.reporting.document import Document, as_text
@@ -127,6 +128,8 @@ def report(
             "report takes the result of a function such as validate: xarray data. "
             "Open a saved one with xarray.open_dataset."
         )
+    if result.attrs.get("xsimval_format", 0) > FORMAT_VERSION:
+        raise InputError("This result was saved by a later xsimval, in a new layout. Upgrade.")
     if "status" in result.coords:
         result = result.reset_coords("status")
     if html is not None:
