@@ -112,3 +112,18 @@ def test_ar_posterior_centres_on_the_estimate(pair, ax):
     assert gamma == pytest.approx(test.gamma.item(), rel=0.02)
     with pytest.raises(xv.InputError, match="no point of this grid"):
         xv.plot.ar_posterior(xv.ar_posterior(50 * runs, history), ax=ax)
+
+
+@pytest.mark.parametrize("draw", [xv.plot.autocorrelation, xv.plot.spectrum])
+def test_curves_take_the_alignment_options_of_validate(draw, pair, ax):
+    runs, history = pair
+    draw(
+        runs.assign_attrs(units="m"), history, burn_in=12, period=":1905", ignore_units=True, ax=ax
+    )
+    cut = draw(*(x.sel(time=slice("1901", "1905")) for x in pair), ax=Figure().add_subplot())
+    np.testing.assert_allclose(line(ax, "history").get_ydata(), line(cut, "history").get_ydata())
+
+
+def test_gsl_by_length_draws_the_model_chosen(result, ax):
+    (drawn,) = xv.plot.gsl_by_length(result, model="warm", ax=ax).lines
+    np.testing.assert_allclose(drawn.get_ydata(), result.gsl_by_length.sel(model="warm"))

@@ -44,7 +44,11 @@ def part(
     result: Any, names: Sequence[str], dims: Collection[Hashable] | None, source: str
 ) -> xr.Dataset:
     """The variables `names` of a result of `source`, computed. They may have only `dims`."""
-    if not isinstance(result, xr.Dataset) or not set(names) <= set(result.variables):
+    if not isinstance(result, xr.Dataset):
+        raise InputError(
+            f"This plot takes the result of {source}; it got a {type(result).__name__}."
+        )
+    if not set(names) <= set(result.variables):
         raise InputError(f"This plot needs {', '.join(names)}, from the result of {source}.")
     chosen = without_lone_cells(result)[list(names)]
     extra = [] if dims is None else [d for d in chosen.dims if d not in dims]

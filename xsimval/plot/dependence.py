@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _prepared(ensemble: Data, observed: Data, transform: Any, **dims: Any) -> Pair:
-    runs, history = apply_transforms(*align(ensemble, observed, **dims), transform)
+def _prepared(ensemble: Data, observed: Data, transform: Any, **alignment: Any) -> Pair:
+    runs, history = apply_transforms(*align(ensemble, observed, **alignment), transform)
     if extra := [
         d for x in (runs, history) for d in x.dims if d not in ("run", "time") and x.sizes[d] > 1
     ]:
@@ -72,6 +72,9 @@ def autocorrelation(
     *,
     lags: int | None = None,
     transform: Any = None,
+    period: Any = None,
+    burn_in: int = 0,
+    ignore_units: bool = False,
     ax: Axes | None = None,
     run_dim: Hashable | None = None,
     time_dim: Hashable | None = None,
@@ -80,13 +83,14 @@ def autocorrelation(
 
     Parameters
     ----------
-    ensemble, observed, transform, run_dim, time_dim
+    ensemble, observed, transform, period, burn_in, ignore_units, run_dim, time_dim
         As in `validate`, for a single series.
     lags : int, optional
         By default 24, or a quarter of a shorter series.
     ax : matplotlib.axes.Axes, optional
     """
-    pair = _prepared(ensemble, observed, transform, run_dim=run_dim, time_dim=time_dim)
+    alignment = {"period": period, "burn_in": burn_in, "ignore_units": ignore_units}
+    pair = _prepared(ensemble, observed, transform, **alignment, run_dim=run_dim, time_dim=time_dim)
     steps = pair[1].sizes["time"]
     lags = min(24, max(1, steps // 4)) if lags is None else check_count("lags", lags)
     if lags > steps - 3:
@@ -105,6 +109,9 @@ def spectrum(
     observed: Data,
     *,
     transform: Any = None,
+    period: Any = None,
+    burn_in: int = 0,
+    ignore_units: bool = False,
     ax: Axes | None = None,
     run_dim: Hashable | None = None,
     time_dim: Hashable | None = None,
@@ -115,11 +122,12 @@ def spectrum(
 
     Parameters
     ----------
-    ensemble, observed, transform, run_dim, time_dim
+    ensemble, observed, transform, period, burn_in, ignore_units, run_dim, time_dim
         As in `validate`, for a single series.
     ax : matplotlib.axes.Axes, optional
     """
-    pair = _prepared(ensemble, observed, transform, run_dim=run_dim, time_dim=time_dim)
+    alignment = {"period": period, "burn_in": burn_in, "ignore_units": ignore_units}
+    pair = _prepared(ensemble, observed, transform, **alignment, run_dim=run_dim, time_dim=time_dim)
     if (steps := pair[1].sizes["time"]) < 16:
         raise InputError(f"A spectrum needs 16 steps, and there are {steps}. Give a longer period.")
     line, segment = timeline(pair[1], "history"), max(16, steps // 4)

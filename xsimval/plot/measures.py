@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from itertools import cycle
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,17 @@ import numpy as np
 import xarray as xr
 
 from xsimval.core.errors import InputError
-from xsimval.plot.canvas import DIFFERS, HISTORY, MODEL, MUTED, axes, legend, literal, part
+from xsimval.plot.canvas import (
+    DIFFERS,
+    HISTORY,
+    MODEL,
+    MUTED,
+    axes,
+    legend,
+    literal,
+    one_model,
+    part,
+)
 from xsimval.reporting.wording import each, percent
 
 if TYPE_CHECKING:
@@ -18,15 +29,20 @@ if TYPE_CHECKING:
 _COLORS = [MODEL, DIFFERS, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", HISTORY]
 
 
-def gsl_by_length(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def gsl_by_length(
+    result: xr.Dataset, *, model: Hashable | None = None, ax: Axes | None = None
+) -> Axes:
     """GSL-div at each block length, with a line for each model and variable.
 
     Parameters
     ----------
     result : Dataset
         From `gsl_div` or `validate`.
+    model : optional
+        Draw this model alone.
     ax : matplotlib.axes.Axes, optional
     """
+    result = result if model is None else one_model(result, model)
     name = "gsl_by_length" if "gsl_by_length" in getattr(result, "data_vars", ()) else "by_length"
     data = part(result, [name], ["length", "model", "variable"], "gsl_div or validate")
     dims = [d for d in data.dims if d != "length"]

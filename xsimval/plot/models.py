@@ -25,7 +25,7 @@ def ranking(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax : matplotlib.axes.Axes, optional
     """
     names = ["score", "score_stderr", "consistent", "pvalue"]
-    data = part(result, names, ["model"], "rank_models")
+    data = part(result, names, ["model"], "rank_models, or validate on several models")
     if "model" not in data.dims or not np.isfinite(data["score"]).any():
         raise InputError("No models have a finite score. The result's status says why.")
     data = data.isel(model=np.isfinite(data["score"].values)).sortby("score")

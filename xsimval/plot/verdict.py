@@ -26,7 +26,7 @@ from xsimval.reporting.wording import number, units_text, with_units
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SOURCE = "validate on a single series, not a map"
+_SOURCE = "validate on a single series"
 _FURTHEST = 8
 
 
