@@ -13,7 +13,7 @@ def _load(path: Path) -> Any:
     import xarray as xr
 
     try:
-        result = xr.load_dataset(path, engine="zarr" if path.is_dir() else "netcdf4")
+        result: Any = xr.load_dataset(path, engine="zarr" if path.is_dir() else "netcdf4")
     except (OSError, ValueError, ImportError) as error:
         raise InputError(
             f"{path} cannot be read ({error}). Give a result that --output saved."

@@ -1,4 +1,4 @@
-"""Put a ranking of models into words."""
+"""Put a ranking of models at one place into words."""
 
 import numpy as np
 import xarray as xr
@@ -12,13 +12,11 @@ from xsimval.reporting.wording import (
     each,
     label,
     listed,
-    map_dims,
     number,
-    percent,
     reason,
 )
 
-_TITLE = "Which model is closest to history?"
+TITLE = "Which model is closest to history?"
 _MOST_NAMES = 6
 
 
@@ -63,7 +61,7 @@ def series_ranking(result: xr.Dataset) -> Document:
     """Several models at one place, with the verdict on the closest where `result` has it."""
     tables, ranked = [_table(result)], int(result["rank"].count())
     if not ranked:
-        return Document(_TITLE, "No model could be ranked.", tables=tables)
+        return Document(TITLE, "No model could be ranked.", tables=tables)
     best = best_model(result)
     name = f"'{label(best['model'])}'"
     criterion = CRITERIA[result.attrs.get("criterion", "synthetic_likelihood")]
@@ -90,35 +88,4 @@ def series_ranking(result: xr.Dataset) -> Document:
         verdict = series_verdict(best, name)
         answer += [verdict.headline, *verdict.answer]
         tables += verdict.tables
-    return Document(_TITLE, headline, answer, tables=tables)
-
-
-def map_ranking(result: xr.Dataset) -> Document:
-    """Several models over many cells."""
-    cells = int(result["rank"].notnull().any("model").sum())
-    if not cells:
-        return Document(_TITLE, "No model could be ranked in any cell.")
-    dims = [d for d in result["rank"].dims if d != "model"]
-    differs = result.get("discovery", result["pvalue"] <= result.attrs["alpha"])
-    tally = xr.Dataset(
-        {
-            "closest": (result["rank"] == 1).sum(dims),
-            "closest or tied": result["tied"].sum(dims),
-            "mean rank": result["rank"].mean(dims),
-            "tested": result["pvalue"].count(dims),
-            "differs": differs.sum(dims),
-        }
-    )
-    tally = tally.sortby(-tally["closest"])
-    rows = [[*name, *map(number, m.data_vars.values())] for name, m in each(tally, ["model"])]
-    most = int(tally["closest"][0])
-    leaders = [f"'{row[0]}'" for row in rows[: int((tally["closest"] == most).sum())]]
-    control = "false discoveries held to" if "discovery" in result else "each cell tested alone at"
-    note = f"Counts of cells, with {control} {percent(result.attrs['alpha'])}."
-    return Document(
-        _TITLE,
-        f"{listed(leaders)} {'is' if len(leaders) == 1 else 'are each'} closest to history most "
-        f"often: in {most:,} of {count(cells, 'cell')} along {listed(map_dims(result['rank']))}.",
-        [f"History differs from every model in {count(differs.all('model').sum(), 'cell')}."],
-        tables=[Table("The models", ["model", *map(str, tally.data_vars)], rows, note)],
-    )
+    return Document(TITLE, headline, answer, tables=tables)

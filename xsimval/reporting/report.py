@@ -12,9 +12,10 @@ from xsimval.io.write import check_target, write_text
 from xsimval.reporting import methods
 from xsimval.reporting.document import Document, as_text
 from xsimval.reporting.generic import any_result
-from xsimval.reporting.ranking import map_ranking, series_ranking
+from xsimval.reporting.maps import map_ranking, map_verdict
+from xsimval.reporting.ranking import series_ranking
 from xsimval.reporting.strict_json import as_json
-from xsimval.reporting.verdict import map_verdict, series_verdict, verdict_cautions
+from xsimval.reporting.verdict import series_verdict, verdict_cautions
 from xsimval.reporting.wording import map_dims, reason, without_lone_cells
 
 _VERDICT = {"pvalue", "approximate", "n_runs", "status"}

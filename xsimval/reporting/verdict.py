@@ -1,17 +1,15 @@
-"""Put `validate`'s verdict on one model into words."""
+"""Put `validate`'s verdict on one model at one place into words."""
 
 import numpy as np
 import xarray as xr
 
-from xsimval.reporting.document import MOST_ROWS, Document, Table
+from xsimval.reporting.document import Document, Table
 from xsimval.reporting.wording import (
     ASPECT_MEANINGS,
     count,
     each,
     listed,
-    map_dims,
     number,
-    percent,
     reason,
     resolved,
     units_text,
@@ -177,67 +175,6 @@ def series_verdict(result: xr.Dataset, subject: str = "the model") -> Document:
         headline = f"History is not distinguishable from a run of {subject} ({basis})."
         answer = _reach(result)
     tables = [_statistics(result, subject), *_measures(result, subject)]
-    return Document(title, headline, answer, tables=tables)
-
-
-def map_verdict(result: xr.Dataset) -> Document:
-    """The verdict on one model over many cells."""
-    title, alpha = "Where does history differ from the model?", result.attrs["alpha"]
-    dims, judged = map_dims(result["pvalue"]), int(result["pvalue"].count())
-    if not judged:
-        return Document(title, "No verdict: no cell could be judged.")
-    alone = int(result["rejected"].sum())
-    differs = result.get("discovery", result["rejected"])
-    control = (
-        f"with false discoveries held to {percent(alpha)}"
-        if "discovery" in result
-        else "with no control of false discoveries"
-    )
-    cells = f"{count(judged, 'cell')} along {listed(dims)}"
-    headline = (
-        f"History differs from the model in {int(differs.sum()):,} of {cells}, {control}."
-        if differs.any()
-        else f"History is not distinguishable from the model in any of {cells}, {control}."
-    )
-    answer = [
-        f"Taken one at a time, {count(alone, 'cell')} ({percent(alone / judged)}) would be "
-        f"rejected; chance alone gives up to {percent(alpha)} on average."
-    ]
-    leading = result["aspect_surprise"].fillna(-1).argmax("aspect")
-    names = [str(aspect) for aspect in result["aspect"].values]
-    tally = {name: int((differs & (leading == i)).sum()) for i, name in enumerate(names)}
-    if differs.any():
-        shares = (f"{a} in {n:,}" for a, n in sorted(tally.items(), key=lambda t: -t[1]) if n)
-        answer.append(f"Of the cells that differ, the clearest fault is {listed(shares)}.")
-    else:
-        answer.append("That does not prove the model right: see what was detectable, below.")
-
-    rows = []
-    for (name,), s in each(result, ["statistic"]):
-        difference = s["difference"].where(result["pvalue"].notnull()).values
-        if s["statistic_aspect"].item() in names and np.isfinite(s["detectable"]).any():
-            values = [*np.nanquantile(difference, [0.05, 0.5, 0.95]), s["detectable"].median()]
-            rows.append([with_units(name, s["statistic_units"].item()), *map(number, values)])
-    header = ["statistic", "5%", "median", "95%", "detectable"]
-    note = (
-        "Cells count equally. Detectable is the median difference that one cell's own test "
-        "would find about 80% of the time."
-    )
-    tables = [Table("Model less history, over the cells", header, rows, note)]
-    if result["pvalue"].size <= MOST_ROWS:
-        brief = xr.Dataset({"leading": leading, "pvalue": result["pvalue"], "differs": differs})
-        rows = [
-            [
-                *labels,
-                names[int(c["leading"])] if c["differs"] else "",
-                number(c["pvalue"]),
-                number(c["differs"]),
-            ]
-            for labels, c in each(brief, dims)
-            if c["pvalue"].notnull()
-        ]
-        header = [*map(str, dims), "clearest fault", "p", "differs"]
-        tables.append(Table("Each cell", header, rows, labels=len(dims) + 1))
     return Document(title, headline, answer, tables=tables)
 
 

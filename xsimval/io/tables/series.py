@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import xarray as xr
 
 from xsimval.core.errors import InputError, option
 from xsimval.io.selection import listing
+from xsimval.io.sources import natural_key
 from xsimval.io.tables.cells import plain, stray_text
 from xsimval.io.tables.dates import read_times
 from xsimval.io.tables.header import key
@@ -24,14 +24,9 @@ def _labels(column: pd.Series) -> tuple[list[Any], np.ndarray]:
     """The distinct labels in natural order, and each row's place among them."""
     if column.isna().any():
         raise InputError(f"Some rows have no {column.name!r}. Fill that column in.")
-    labels = sorted(column.unique().tolist(), key=_natural)
+    labels = column.unique().tolist()
+    labels.sort(key=natural_key if isinstance(labels[0], str) else None)
     return [plain(label) for label in labels], pd.Index(labels).get_indexer(column)
-
-
-def _natural(label: Any) -> Any:
-    if not isinstance(label, str):
-        return label
-    return [int(p) if i % 2 else p for i, p in enumerate(re.split(r"(\d+)", label.lower()))]
 
 
 def _parameters(frame: pd.DataFrame, columns: list[Any], runs: np.ndarray) -> list[Any]:
