@@ -9,7 +9,7 @@ import click
 
 import xsimval as xv
 from xsimval.cli.cluster import progress
-from xsimval.core.errors import InputError
+from xsimval.core.errors import InputError, option_name
 
 
 def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -49,17 +49,31 @@ reading_options = _together(
     click.option("--sheet", help="Sheet of a workbook."),
 )
 
-output_options = _together(
-    click.option("--output", metavar="FILE", help="Save the result as NetCDF, or as FILE.zarr."),
+ALIGNMENT = ("period", "burn_in", "ignore_units")
+
+comparing_options = _together(
+    click.option("--transform", multiple=True, help="Such as anomaly or detrend; repeat to chain."),
+    click.option("--period", metavar="START:END", help="Compare this period only."),
+    click.option("--burn-in", default=0, help="Steps to drop from the start of each run."),
+    click.option("--alpha", default=0.05, show_default=True, help="Error rate of the verdict."),
+    click.option("--ignore-units", is_flag=True, help="Compare the numbers whatever their units."),
+)
+
+report_options = _together(
     click.option("--html", metavar="FILE", help="Save a self-contained HTML report."),
     click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text."),
+)
+
+output_options = _together(
+    click.option("--output", metavar="FILE", help="Save the result as NetCDF, or as FILE.zarr."),
+    report_options,
 )
 
 
 def reader_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords of `open_ensemble`, from a command's `reading_options`."""
     plain = ("run_dim", "time_dim", "date_order", "decimal", "encoding", "sheet")
-    selected = assignments("--select", options["select"])
+    selected = assignments(option_name("select"), options["select"])
     return {name: options[name] for name in plain} | {
         "variable": one_or_many(options["variable"]),
         "select": {name: one_or_many(values) for name, values in selected.items()} or None,
@@ -91,8 +105,22 @@ def deliver(result: Any, options: Mapping[str, Any]) -> Any:
 
     with progress():
         result = result.compute()
-    if options["output"]:
+    if options.get("output"):
         write_result(options["output"], result)
     report = xv.report(result, html=options["html"])
     click.echo(report.to_json() if options["as_json"] else report.text)
     return result
+
+
+def fail_on_reject(result: Any, alpha: float) -> None:
+    """Exit with 1 if the computed `result` holds a rejection."""
+    pvalue = result["pvalue"]
+    if pvalue.isnull().all():
+        raise InputError("Nothing could be judged, so --fail-on-reject cannot pass it.")
+    # Some cells of any large map are rejected by chance; only discoveries count there.
+    if "rejected" in result:
+        rejected = result.get("discovery", result["rejected"])
+    else:
+        rejected = (xv.false_discovery(pvalue)["pvalue_fdr"] if pvalue.ndim else pvalue) <= alpha
+    if rejected.any():
+        raise click.exceptions.Exit(1)

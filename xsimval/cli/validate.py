@@ -7,7 +7,7 @@ import click
 import xsimval as xv
 from xsimval.cli import options as shared
 from xsimval.cli.cluster import cluster_options, progress
-from xsimval.core.errors import InputError
+from xsimval.core.errors import InputError, spelled_as
 
 
 def _open_observed(options: dict[str, Any]) -> Any:
@@ -17,31 +17,64 @@ def _open_observed(options: dict[str, Any]) -> Any:
         "variable": options["observed_variable"] or options["variable"],
         "time_dim": options["observed_time_dim"] or options["time_dim"],
     }
-    arguments = shared.reader_arguments(options | own)
-    del arguments["run_dim"]
-    try:
-        return xv.open_observed(options["observed"], **arguments)
-    except InputError:
-        # Names meant for the ensemble need not exist in a file that holds just one series.
-        if len(options["variable"]) > 1 or not (options["variable"] or options["time_dim"]):
-            raise
-        arguments["variable"] = shared.one_or_many(options["observed_variable"])
-        arguments["time_dim"] = options["observed_time_dim"]
-        return xv.open_observed(options["observed"], **arguments)
+    with spelled_as({name: f"--observed-{name.replace('_', '-')}" for name in own}):
+        arguments = shared.reader_arguments(options | own)
+        del arguments["run_dim"]
+        try:
+            return xv.open_observed(options["observed"], **arguments)
+        except InputError:
+            # Names meant for the ensemble need not exist in a file that holds just one series.
+            if len(options["variable"]) > 1 or not (options["variable"] or options["time_dim"]):
+                raise
+            arguments["variable"] = shared.one_or_many(options["observed_variable"])
+            arguments["time_dim"] = options["observed_time_dim"]
+            return xv.open_observed(options["observed"], **arguments)
+
+
+def _paired(observed: Any, runs: Any, options: dict[str, Any]) -> Any:
+    """History's variables under the names of `runs`, where the two flags give them in pairs."""
+    from xsimval.core.results import with_steps
+    from xsimval.prepare.units import variables_of
+
+    ours, theirs = variables_of(runs), variables_of(observed)
+    given = options["variable"] and options["observed_variable"]
+    if not given or set(ours) == set(theirs) or not 1 < len(ours) == len(theirs):
+        return observed
+    by_case = {str(name).lower(): name for name in ours}
+    if set(by_case) == {str(name).lower() for name in theirs}:
+        ours = [by_case[str(name).lower()] for name in theirs]
+    pairs = ", ".join(f"{a} with {b}" for a, b in zip(ours, theirs, strict=True))
+    return with_steps(observed.assign_coords(variable=ours), f"Paired the variables: {pairs}.")
+
+
+def _without_history(sources: list[str], options: dict[str, Any]) -> Any:
+    """`sources`, less history's files where a folder or glob took them in beside the runs."""
+    from xsimval.io.sources import find_files
+
+    observed = options["observed"]
+    history = {file.resolve() for file in find_files(observed)}
+    files = find_files(sources)
+    runs = [file for file in files if file.resolve() not in history]
+    # A file that holds history under a name or label of its own may hold runs as well.
+    apart = options["observed_select"] or set(options["observed_variable"]) - set(
+        options["variable"]
+    )
+    if apart or len(runs) in (0, len(files)):
+        return shared.one_or_many(sources)
+    click.echo(f"Note: Left {observed} out of the ensemble, since it is history.", err=True)
+    return runs
 
 
 @click.command("validate")
 @click.argument("sources", nargs=-1)
 @click.option("--observed", required=True, metavar="SOURCE", help="The observed history.")
 @click.option("--model", multiple=True, metavar="NAME=SOURCE", help="One of several models.")
-@click.option("--transform", multiple=True, help="Such as anomaly or detrend; repeat to chain.")
-@click.option("--period", metavar="START:END", help="Compare this period only.")
-@click.option("--burn-in", default=0, help="Steps to drop from the start of each run.")
-@click.option("--alpha", default=0.05, show_default=True, help="Error rate of the verdict.")
-@click.option("--ignore-units", is_flag=True, help="Compare the numbers whatever their units.")
+@shared.comparing_options
 @click.option("--fail-on-reject", is_flag=True, help="Exit with 1 if any model is rejected.")
 @shared.reading_options
-@click.option("--observed-variable", multiple=True, help="As --variable, for history.")
+@click.option(
+    "--observed-variable", multiple=True, help="As --variable, for history; paired in order."
+)
 @click.option("--observed-select", multiple=True, metavar="NAME=VALUE", help="As --select.")
 @click.option("--observed-time-dim", help="As --time-dim, for history.")
 @shared.output_options
@@ -56,25 +89,22 @@ def command(sources: tuple[str, ...], **options: Any) -> None:
     shared.check_outputs(options, [*sources, *named, options["observed"]])
     reading = shared.reader_arguments(options)
     ensembles = {
-        name: xv.open_ensemble(shared.one_or_many(each), **reading)
+        name: xv.open_ensemble(_without_history(each, options), **reading)
         for name, each in (models or {"": list(sources)}).items()
     }
     for name, runs in ensembles.items():
         # Dozens of small models take longer to schedule than to judge.
         if "model" in runs.dims and runs.nbytes < 2**25 and not options["checkpoint"]:
             ensembles[name] = runs.compute()
-    settings = ("alpha", "period", "burn_in", "ignore_units", "checkpoint")
-    with progress():
+    settings = (*shared.ALIGNMENT, "alpha", "checkpoint")
+    observed = _paired(_open_observed(options), next(iter(ensembles.values())), options)
+    with progress(), spelled_as({"variable": "--variable and --observed-variable"}):
         result = xv.validate(
             ensembles if models else ensembles[""],
-            _open_observed(options),
+            observed,
             transform=",".join(options["transform"]) or None,
             **{name: options[name] for name in settings},
         )
     result = shared.deliver(result, options)
     if options["fail_on_reject"]:
-        if result["pvalue"].isnull().all():
-            raise InputError("Nothing could be judged, so --fail-on-reject cannot pass it.")
-        # Some cells of any large map are rejected by chance; only discoveries count there.
-        if result.get("discovery", result["rejected"]).any():
-            raise click.exceptions.Exit(1)
+        shared.fail_on_reject(result, options["alpha"])

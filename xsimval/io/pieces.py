@@ -15,15 +15,14 @@ from dask.tokenize import tokenize
 
 from xsimval.core.chunks import bounded_chunks
 from xsimval.core.dims import RUN_NAMES, as_series, find_dim, series_names, stack_variables
-from xsimval.core.errors import InputError
+from xsimval.core.errors import InputError, option
 from xsimval.core.results import steps, with_steps
 from xsimval.io.cf_time import decode_time, is_encoded
 from xsimval.io.netcdf import DEFAULT_FILL, TIME_LABELS, StoredArray, read_netcdf
 from xsimval.io.selection import as_list, find_name, is_among, listing, select_labels
 from xsimval.io.sources import is_tabular, is_zarr
-from xsimval.prepare.align import name_time
-from xsimval.prepare.times import tidy_times
-from xsimval.prepare.units import units_of
+from xsimval.prepare.times import name_time, tidy_times
+from xsimval.prepare.units import units_of, variables_of
 
 _ATTRIBUTES = {"model": ("source_id", "model_id"), "experiment": ("experiment_id",)}
 _UNNAMED = "value"
@@ -57,7 +56,7 @@ class Piece:
 
     @property
     def variables(self) -> tuple[Hashable, ...]:
-        return tuple(self.array.indexes.get("variable", [self.array.name]))
+        return tuple(variables_of(self.array))
 
 
 class NotWanted(InputError):
@@ -174,7 +173,8 @@ def _time_dim(dataset: xr.Dataset, given: Any) -> tuple[xr.Dataset, Hashable]:
         time = dataset[times[0]].dims[0]
     if time is None:
         raise NotWanted(
-            f"There is no time dimension among {list(dataset.dims)}. Name it with time_dim=."
+            f"There is no time dimension among {list(dataset.dims)}. "
+            f"Name it with {option('time_dim')}."
         )
     along = [name for name in times if dataset[name].dims == (time,)]
     if time not in dataset.coords and len(along) == 1:
@@ -206,6 +206,8 @@ def _lazy(array: StoredArray, dims: tuple[Hashable, ...], time: Hashable, chunks
 def _from_dataset(
     dataset: xr.Dataset, stored: Mapping[str, StoredArray], name: str, options: Options
 ) -> Piece:
+    if dataset.attrs.get("xsimval_function") == "validate" and not options.variables:
+        raise NotWanted("It is a saved result, not data. Read it with xsimval's report.")
     scalars = {
         key: str(variable.values)
         for key, variable in dataset.variables.items()
@@ -235,7 +237,7 @@ def _from_dataset(
     if len({frozenset(dataset[variable].dims) for variable in names}) > 1:
         raise InputError(
             f"The variable is ambiguous: {listing(f'{v}{dataset[v].dims}' for v in names)} have "
-            "different dimensions. Choose with variable=."
+            f"different dimensions. Choose with {option('variable')}."
         )
     if not dataset.sizes[time]:
         raise InputError("There are no time steps. The run may have stopped before writing any.")

@@ -1,20 +1,18 @@
-"""Put `validate`'s verdict on one model into words."""
+"""Put `validate`'s verdict on one model at one place into words."""
 
 import numpy as np
 import xarray as xr
 
-from xsimval.reporting.document import MOST_ROWS, Document, Table
+from xsimval.reporting.document import Document, Table
 from xsimval.reporting.wording import (
     ASPECT_MEANINGS,
-    cell_dims,
     count,
     each,
     listed,
     number,
-    percent,
     reason,
     resolved,
-    units_of,
+    units_text,
     with_units,
 )
 
@@ -36,6 +34,7 @@ _READINGS = {
     "kurtosis": ("It makes too few extremes.", "It makes too many extremes."),
     "autocorrelation lag 1": ("It forgets too quickly.", "It persists too long."),
 }
+_ENOUGH_STEPS = 0.9
 _AR_CASES = {1: "no difference", 2: "dynamics differ", 3: "noise differs", 4: "both differ"}
 _LEFTOVERS = {
     "seasonal_cycle": "History seems to hold a seasonal cycle, which can hide other differences. "
@@ -46,7 +45,13 @@ _LEFTOVERS = {
 
 
 def _amount(value: float, statistic: xr.Dataset) -> str:
-    return f"{number(value)} {units_of(statistic['statistic_units'].item())}".strip()
+    return f"{number(value)} {units_text(statistic['statistic_units'].item())}".strip()
+
+
+def _spoken(statistic: str) -> str:
+    """A label such as ``gdp: std``, for use in a sentence."""
+    variable, _, name = statistic.rpartition(": ")
+    return name.replace("std", "standard deviation") + (f" of {variable}" if variable else "")
 
 
 def _fault(result: xr.Dataset, aspect: str) -> str:
@@ -58,11 +63,11 @@ def _fault(result: xr.Dataset, aspect: str) -> str:
     if not distance.size:
         return f"{opening} history moves between low, middling and high values unlike the runs."
     worst = own.isel(statistic=int(distance.argmax()))
-    variable, _, name = str(worst["statistic"].item()).rpartition(": ")
+    statistic = str(worst["statistic"].item())
     difference = float(worst["difference"])
     model, history = (resolved(worst[n], difference) for n in ("ensemble_mean", "observed"))
-    reading = _READINGS.get(name, ("", ""))[difference > 0]
-    name = name.replace("std", "standard deviation") + (f" of {variable}" if variable else "")
+    reading = _READINGS.get(statistic.rpartition(": ")[2], ("", ""))[difference > 0]
+    name = _spoken(statistic)
     return (
         f"{opening} the model's {name} is {_amount(abs(difference), worst)} too "
         f"{'high' if difference > 0 else 'low'} ({model} against "
@@ -78,7 +83,7 @@ def _reach(result: xr.Dataset) -> list[str]:
     )
     wanted |= np.char.endswith(result["statistic"].values.astype(str), "autocorrelation lag 1")
     sizes = [
-        f"{_amount(float(s['detectable']), s)} in {name}"
+        f"{_amount(float(s['detectable']), s)} in {_spoken(name)}"
         for (name,), s in each(result.isel(statistic=wanted), ["statistic"])
         if s["detectable"] > 0
     ]
@@ -173,67 +178,6 @@ def series_verdict(result: xr.Dataset, subject: str = "the model") -> Document:
     return Document(title, headline, answer, tables=tables)
 
 
-def map_verdict(result: xr.Dataset) -> Document:
-    """The verdict on one model over many cells."""
-    title, alpha = "Where does history differ from the model?", result.attrs["alpha"]
-    dims, judged = cell_dims(result["pvalue"]), int(result["pvalue"].count())
-    if not judged:
-        return Document(title, "No verdict: no cell could be judged.")
-    alone = int(result["rejected"].sum())
-    differs = result.get("discovery", result["rejected"])
-    control = (
-        f"with false discoveries held to {percent(alpha)}"
-        if "discovery" in result
-        else "with no control of false discoveries"
-    )
-    cells = f"{count(judged, 'cell')} along {listed(dims)}"
-    headline = (
-        f"History differs from the model in {int(differs.sum()):,} of {cells}, {control}."
-        if differs.any()
-        else f"History is not distinguishable from the model in any of {cells}, {control}."
-    )
-    answer = [
-        f"Taken one at a time, {count(alone, 'cell')} ({percent(alone / judged)}) would be "
-        f"rejected; chance alone gives up to {percent(alpha)} on average."
-    ]
-    leading = result["aspect_surprise"].fillna(-1).argmax("aspect")
-    names = [str(aspect) for aspect in result["aspect"].values]
-    tally = {name: int((differs & (leading == i)).sum()) for i, name in enumerate(names)}
-    if differs.any():
-        shares = (f"{a} in {n:,}" for a, n in sorted(tally.items(), key=lambda t: -t[1]) if n)
-        answer.append(f"Of the cells that differ, the clearest fault is {listed(shares)}.")
-    else:
-        answer.append("That does not prove the model right: see what was detectable, below.")
-
-    rows = []
-    for (name,), s in each(result, ["statistic"]):
-        difference = s["difference"].where(result["pvalue"].notnull()).values
-        if s["statistic_aspect"].item() in names and np.isfinite(s["detectable"]).any():
-            values = [*np.nanquantile(difference, [0.05, 0.5, 0.95]), s["detectable"].median()]
-            rows.append([with_units(name, s["statistic_units"].item()), *map(number, values)])
-    header = ["statistic", "5%", "median", "95%", "detectable"]
-    note = (
-        "Cells count equally. Detectable is the median difference that one cell's own test "
-        "would find about 80% of the time."
-    )
-    tables = [Table("Model less history, over the cells", header, rows, note)]
-    if result["pvalue"].size <= MOST_ROWS:
-        brief = xr.Dataset({"leading": leading, "pvalue": result["pvalue"], "differs": differs})
-        rows = [
-            [
-                *labels,
-                names[int(c["leading"])] if c["differs"] else "",
-                number(c["pvalue"]),
-                number(c["differs"]),
-            ]
-            for labels, c in each(brief, dims)
-            if c["pvalue"].notnull()
-        ]
-        header = [*map(str, dims), "clearest fault", "p", "differs"]
-        tables.append(Table("Each cell", header, rows, labels=len(dims) + 1))
-    return Document(title, headline, answer, tables=tables)
-
-
 def verdict_cautions(result: xr.Dataset) -> list[str]:
     """What weakens the verdicts in `result`."""
     cautions = []
@@ -244,6 +188,13 @@ def verdict_cautions(result: xr.Dataset) -> list[str]:
             f"With fewer than {needed} runs a p-value is approximate: it takes the statistics to "
             "be Gaussian. More runs make it exact."
         )
+    if "n_steps" in result and "time" in result.dims and judged.any():
+        used, steps = int(result["n_steps"].where(judged).max()), result.sizes["time"]
+        if used < _ENOUGH_STEPS * steps:
+            cautions.append(
+                f"Only {used:,} of the period's {count(steps, 'step')} were compared: at the "
+                "others, history or a model has no data."
+            )
     for name, advice in _LEFTOVERS.items():
         if name in result and 2 * (result[name] & judged).sum() > judged.sum():
             cautions.append(advice)
