@@ -118,7 +118,8 @@ def ar_test(
 
     References
     ----------
-    Hsu, D.-A. and Hunter, J. S., on the time series validation of simulation models.
+    Hsu, D.-A. and Hunter, J. S. (n.d.). [Paper on validating simulations with autoregressive
+    models]. Princeton University.
 
     Examples
     --------

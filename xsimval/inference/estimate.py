@@ -146,8 +146,7 @@ def estimate(
 
     References
     ----------
-    Li, Donkers and Melenberg (2004), on the econometric analysis of microscopic simulation
-    models, section 2.
+    Li, Y., Donkers, B. and Melenberg, B. (2004). The econometric analysis of MS models, section 2.
 
     Examples
     --------

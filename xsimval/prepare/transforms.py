@@ -296,7 +296,8 @@ def transform(
 
     References
     ----------
-    Hodrick, R. J. and Prescott, E. C. (1997). Postwar U.S. business cycles.
+    Hodrick, R. J. and Prescott, E. C. (1997). Postwar U.S. business cycles: an empirical
+    investigation.
 
     Examples
     --------
