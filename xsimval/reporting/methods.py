@@ -16,8 +16,7 @@ _REFERENCES = {
     "ghm_distance": _MARKS,
     "ar_g": "Hsu, D.-A. and Hunter, J. S. (n.d.). [Paper on validating simulations with "
     "autoregressive models]. Princeton University.",
-    "wald": "Li, Y., Donkers, B. and Melenberg, B. (2004). The econometric analysis of MS "
-    "models.",
+    "wald": "Li, Y., Donkers, B. and Melenberg, B. (2004). The econometric analysis of MS models.",
     "synthetic_likelihood": "Wood, S. N. (2010). Statistical inference for noisy nonlinear "
     "ecological dynamic systems.",
     "pvalue_fdr": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate: "
