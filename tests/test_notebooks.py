@@ -61,6 +61,17 @@ def test_stored_outputs(path):
     assert not re.search(r"Skipped:|(?<![\w<:/])/\w+/\w+", json.dumps(stored))
 
 
+def test_the_manual_quotes_the_stored_outputs():
+    """Each figure with three decimals or more is one that the papers' notebooks print."""
+    figure = r"-?\d+\.\d{3,}"
+    stored = [outputs(nbformat.read(path, 4)) for path in FOLDER.glob("[56]_*.ipynb")]
+    texts = [o.get("text") or o.data["text/plain"] for notebook in stored for o in notebook]
+    printed = set(map(float, re.findall(figure, " ".join(texts))))
+    quoted = re.findall(figure, (FOLDER.parent / "docs/papers.md").read_text("utf-8"))
+    assert quoted
+    assert [text for text in quoted if float(text) not in printed] == []
+
+
 def test_a_download_needs_permission_and_its_checksum(offline, tmp_path, monkeypatch, capsys):
     """The source is a local folder."""
     monkeypatch.delenv("XSIMVAL_DATA", raising=False)
