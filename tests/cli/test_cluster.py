@@ -102,6 +102,10 @@ class TestOnACluster:
         assert run("--scheduler-file scheduler.json --output out.nc").exit_code == 0
         xr.testing.assert_allclose(xr.load_dataset("out.nc"), expected, rtol=1e-10)
 
+    def test_the_client_computes_a_result(self, client, expected):
+        future = client.compute(xv.validate(field(20, {"run": 3}), field(1)[0]))
+        xr.testing.assert_allclose(future.result(), expected, rtol=1e-10)
+
     def test_a_killed_worker_changes_nothing(self, client, expected):
         mark = Path("killed").absolute()
 

@@ -50,6 +50,18 @@ def _attribute(value: Any) -> Any:
     return value if isinstance(value, str | float) else json.dumps(value, default=str)
 
 
+def _as_leaves(result: xr.Dataset) -> None:
+    """Copy each lazy variable that another is made from.
+
+    ``Client.compute`` takes only the leaves of a graph for results, and fuses the others away.
+    """
+    graph: Any = result.__dask_graph__()
+    needed = set().union(*graph.dependencies.values()) if graph is not None else set()
+    for variable in result.variables.values():
+        if variable.chunks is not None and variable.data.name in needed:
+            variable.data = variable.data.map_blocks(np.asarray, meta=variable.data)
+
+
 def finish(
     result: Result, function: str, long_names: Mapping[str, str] | None = None, **settings: Any
 ) -> Result:
@@ -75,6 +87,8 @@ def finish(
             "flag_values": [int(flag) for flag in Status],
             "flag_meanings": " ".join(flag.name.lower() for flag in Status),
         }
+    if isinstance(result, xr.Dataset):
+        _as_leaves(result)
     stamp = {
         "xsimval_function": function,
         "xsimval_version": __version__,
