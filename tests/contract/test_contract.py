@@ -116,6 +116,7 @@ def test_netcdf_round_trip(name, tmp_path):
     assert result.lat.attrs == {"units": "deg"}
     if CASES[name].has_status:
         assert result.attrs["xsimval_version"] == xv.__version__
+        assert {key for key, v in result.items() if "long_name" not in v.attrs} <= {"result"}
     if "pvalue" in result and CASES[name].has_status:
         assert result.attrs["null_hypothesis"]
 

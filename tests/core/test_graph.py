@@ -72,7 +72,10 @@ def test_the_graph_of_an_archive_lists_few_tasks(chunks):
 @pytest.mark.parametrize(
     "job",
     [
-        lambda x: xv.validate(x, x.isel(run=0).compute()),
+        lambda x: xv.validate(x, x.isel(run=0).compute() * 2),
+        lambda x: xv.validate(
+            {"a": x, "b": x[:, ::2]}, x.isel(run=0).compute() * 2, transform="detrend"
+        ),
         *(
             partial(xv.estimate, statistics=xv.stats.autocorrelation(1), method=method)
             for method in ("run_average", "cross_section", "time_average", "pooled")
@@ -85,6 +88,20 @@ def test_the_runs_are_not_held(job):
         result = job(x).compute(scheduler="synchronous")
     assert blocks.held < x.nbytes / 3
     xr.testing.assert_allclose(result, job(x.compute()))
+
+
+def test_a_second_pass_waits_only_for_its_own_cells():
+    read = set()
+
+    def noting(block, block_id=None):
+        read.add(block_id[2])
+        return block
+
+    runs = RUNS.chunk(run=10, lat=3)
+    runs = runs.copy(data=runs.data.map_blocks(noting, meta=runs.data))
+    result = xv.estimate(runs, xv.stats.variance(), method="pooled")
+    result.isel(lat=4).compute(scheduler="synchronous")
+    assert read == {1}
 
 
 def test_tasks_do_not_grow_with_resamples():

@@ -123,3 +123,23 @@ def test_planning_follows_the_formula_for_a_moving_average():
     wanted = (1 - 0.8) ** 2 / 2000 + 2 * 0.8 / (2000 * plan.length)
     np.testing.assert_allclose(plan.variance, wanted, rtol=3 * np.sqrt(2 / 4000))
     np.testing.assert_allclose(plan.runs_needed, wanted * plan.runs / 1e-4, rtol=0.1)
+
+
+def test_a_run_average_allows_for_its_length_but_not_for_a_trend():
+    x = xv.models.arma(0.5, runs=2000, length=100, seed=10, burn_in=30)
+    result = xv.estimate(x, stats.autocorrelation(1)).squeeze()
+    assert result.bias.item() == pytest.approx(-(1 + 3 * 0.5) / 100, rel=0.15)  # Kendall's formula
+    assert result.lower < result.estimate < 0.5 - 5 * result.stderr < 0.5 < result.upper
+    trending = x + xr.DataArray(np.linspace(0, 10, 100), dims="time")
+    result = xv.estimate(trending, stats.variance()).squeeze()
+    assert result.bias == 0
+    np.testing.assert_allclose(result.upper - result.lower, 2 * 1.961 * result.stderr, rtol=1e-3)
+
+
+def test_a_cross_section_at_every_step_equals_one_at_each():
+    x = xv.models.arma(0.5, runs=12, length=6, seed=11).copy()
+    x[0, 2], x[1, 3] = np.nan, np.nan
+    every = xv.estimate(x, MOMENTS, method="cross_section")
+    for time in range(5):
+        one = xv.estimate(x, MOMENTS, method="cross_section", times=[time]).squeeze(drop=True)
+        xr.testing.assert_allclose(every.isel(time=time, drop=True), one)

@@ -182,3 +182,18 @@ def test_the_published_measures_equal_their_functions(variables):
     for name, value in wanted.items():
         assert value.isel(lat=[0, 1]).notnull().all()
         xr.testing.assert_allclose(result[name].transpose(*value.dims), value, rtol=1e-9)
+
+
+def test_history_among_the_runs_is_noticed():
+    runs = xv.models.arma(0.5, runs=30, length=100, seed=10) + 15
+    with pytest.warns(xv.XsimvalWarning, match="same as history"):
+        result = xv.validate({"with": runs.astype("float32"), "without": runs[1:]}, runs[0])
+    assert list(result.history_among_runs) == [True, False]
+    assert "same as history" in " ".join(str(xv.report(result)).split())
+
+
+def test_no_unit_root_is_suspected_after_the_hp_filter():
+    walks = xv.models.arma(1.0, runs=21, length=60, seed=11).cumsum("time")
+    with pytest.warns(xv.XsimvalWarning, match="unit root"):
+        assert xv.validate(walks[1:], walks[0], transform="detrend").unit_root
+    assert not xv.validate(walks[1:], walks[0], transform="hp:100000").unit_root

@@ -60,6 +60,7 @@ xv.validate(runs, xv.open_observed("history.nc"), checkpoint="job.zarr")
     xr.testing.assert_identical(xv.validate(*inputs(), checkpoint="job.zarr"), expected)
     assert (done.stat().st_ino, done.stat().st_mtime_ns) == (before.st_ino, before.st_mtime_ns)
     assert len(list(Path("job.zarr").glob("region-*"))) == 3
+    assert not list(Path("job.zarr").glob(".xsimval-*"))
 
 
 def test_several_models_of_different_sizes():

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from xsimval.core.errors import InputError
+from xsimval.core.errors import InputError, option
 
 Data = xr.DataArray | xr.Dataset
 
@@ -26,7 +26,9 @@ def find_dim(x: Data, role: str, given: Hashable | None = None) -> Hashable | No
     """The dimension of `x` that plays `role` (``"run"`` or ``"time"``), or None."""
     if given is not None:
         if given not in x.dims:
-            raise InputError(f"{role}_dim={given!r} is not among the dimensions {list(x.dims)}.")
+            raise InputError(
+                f"{option(f'{role}_dim', given)} is not among the dimensions {list(x.dims)}."
+            )
         return given
     if role in x.dims:
         return role
@@ -43,7 +45,9 @@ def find_dim(x: Data, role: str, given: Hashable | None = None) -> Hashable | No
 
     found = [d for d in x.dims if marked(d)] or [d for d in x.dims if str(d).lower() in names]
     if len(found) > 1:
-        raise InputError(f"Any of {found} could be the {role} dimension. Choose with {role}_dim=.")
+        raise InputError(
+            f"Any of {found} could be the {role} dimension. Choose with {option(f'{role}_dim')}."
+        )
     return found[0] if found else None
 
 
@@ -81,7 +85,7 @@ def _rename(x: xr.DataArray, dim: Hashable, role: str) -> xr.DataArray:
         return x
     if role in x.dims:
         raise InputError(
-            f"{role}_dim={dim!r} was given, but another dimension is called {role!r}. "
+            f"{option(f'{role}_dim', dim)} was given, but another dimension is called {role!r}. "
             "Rename that one first."
         )
     return x.drop_vars(role, errors="ignore").rename({dim: role})
@@ -103,7 +107,8 @@ def as_series(
     time = find_dim(x, "time", time_dim)
     if time is None:
         raise InputError(
-            f"The {what} has no time dimension among {list(x.dims)}. Name it with time_dim=."
+            f"The {what} has no time dimension among {list(x.dims)}. "
+            f"Name it with {option('time_dim')}."
         )
     if isinstance(x, xr.Dataset):
         x = stack_variables(x, time, what)

@@ -1,79 +1,100 @@
 """A second pass over lazy data that does not keep the first pass in memory."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from graphlib import TopologicalSorter
-from typing import Any, cast
+from typing import Any
 from uuid import uuid4
 
 import dask.array as da
 import xarray as xr
 from dask.base import clone_key, flatten, tokenize
 from dask.core import convert_legacy_graph
-from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
+
+Graph = dict[Any, Any]
+Waits = Mapping[Any, frozenset[Any]]
 
 
 def _after(value: Any, *_: Any) -> Any:
     return value
 
 
-def _copied(data: da.Array, gate: Delayed) -> da.Array:
-    """`data` from copies of its tasks, which wait for `gate`.
-
-    `dask.graph_manipulation.bind` is meant for this, but its copies of slices and concatenations
-    still read the original chunks.
-    """
-    keys = list(flatten(data.__dask_keys__()))
-    graph: dict[Any, Any] = convert_legacy_graph(dict(data.dask.cull(set(keys))))
-    copies = {
-        key: clone_key(key, gate.key)
-        for key, node in graph.items()
-        if isinstance(node, Task) or node.dependencies - {key}
-    }
-    if not copies.keys() >= set(keys):
-        return data
-    layer = {key: node for key, node in graph.items() if key not in copies}
-    for key, copy in copies.items():
-        node = graph[key]
-        reads = {source: copies[source] for source in node.dependencies if source in copies}
-        if reads:
-            layer[copy] = node.substitute(reads, key=copy)
-        else:
-            layer[copy] = Task(copy, _after, node, TaskRef(gate.key))
-    name = clone_key(data.name, gate.key)
-    again = HighLevelGraph.from_collections(name, layer, [cast(Any, gate)])
-    return da.Array(again, name, data.chunks, meta=data)
+def _tasks(collection: Any) -> Graph:
+    """The tasks of a Dask collection, each after those that it reads."""
+    keys = set(flatten(collection.__dask_keys__()))
+    graph = convert_legacy_graph(dict(collection.__dask_graph__().cull(keys)))
+    order = TopologicalSorter({key: node.dependencies - {key} for key, node in graph.items()})
+    return {key: graph[key] for key in order.static_order() if key in graph}
 
 
-def _gate(result: xr.Dataset, source: str) -> Delayed:
-    """A task that waits for everything that `result` combines with the layer `source`."""
-    graph = HighLevelGraph.merge(*(v.data.dask for v in result.values()))
+def _waits(graph: Graph, trial: da.Array, source: Graph) -> Waits:
+    """For each task of `source`, all that its chunk will be combined with by way of `trial`."""
+    readers = set(flatten(trial.__dask_keys__()))
+    waits: dict[Any, frozenset[Any]] = defaultdict(frozenset)
+    for key, node in graph.items():
+        if node.dependencies & readers:
+            readers.add(key)
+            waits[key] = frozenset(node.dependencies - readers)
+    for key in reversed(graph):
+        if key in readers or key in source:
+            for read in graph[key].dependencies:
+                if (read in readers or read in source) and not waits[key] <= waits[read]:
+                    waits[read] = waits[read] | waits[key] if waits[read] else waits[key]
+    return waits
+
+
+def _layers_beside(graph: HighLevelGraph, source: str) -> set[str]:
+    """The layers that are combined with `source`, or with what is made from it."""
     readers = {source}
     for name in TopologicalSorter(graph.dependencies).static_order():
         if graph.dependencies[name] & readers:
             readers.add(name)
-    others = {
-        name for reader in readers - {source} for name in graph.dependencies[reader]
-    } - readers
-    keys = [key for name in sorted(others) for key in graph.layers[name].get_output_keys()]
-    name = f"gate-{tokenize(source, sorted(others))}"
-    layers: dict[str, Any] = {
-        **graph.layers,
-        name: {name: Task(name, _after, None, *map(TaskRef, keys))},
-    }
-    whole = HighLevelGraph(layers, {**graph.dependencies, name: others})
-    return Delayed(name, whole.cull_layers([name]))
+    return set().union(*(graph.dependencies[name] for name in readers)) - readers
 
 
-def second_pass(build: Callable[[xr.DataArray], xr.Dataset], x: xr.DataArray) -> xr.Dataset:
-    """``build(x)``, where `build` combines `x` with summaries of all of it.
+def _copied(source: Graph, waits: Waits, token: str) -> Graph:
+    """Copies of the tasks of `source`, of which the first ones wait.
 
-    Dask would hold every chunk until the summaries are known. Here the chunks are read again
-    once they are; a trial build tells what to wait for.
+    `dask.graph_manipulation.bind` is meant for this, but its copies of slices and concatenations
+    still read the original chunks.
+    """
+    layer: Graph = {}
+    copies: dict[Any, Any] = {}
+    gates: dict[frozenset[Any], Any] = {}
+    for key, node in source.items():
+        reads = {read: copies[read] for read in node.dependencies if read in copies}
+        if not (reads or isinstance(node, Task)):
+            continue  # data that are in memory anyway
+        copy = copies[key] = clone_key(key, token)
+        if reads:
+            layer[copy] = node.substitute(reads, key=copy)
+            continue
+        gate = gates.setdefault(waits[key], (f"gate-{token}", len(gates)))
+        if gate not in layer:
+            layer[gate] = Task(gate, _after, None, *map(TaskRef, waits[key]))
+        layer[copy] = Task(copy, _after, node, TaskRef(gate))
+    return layer
+
+
+def reread(x: xr.DataArray, use: Callable[[xr.DataArray], xr.Dataset]) -> xr.DataArray:
+    """`x`, read again once all that `use` combines it with is known.
+
+    If that is a summary of all of `x`, Dask would else hold every chunk until then. Each chunk
+    waits only for its own cells, so a map still goes region by region.
     """
     if not isinstance(x.data, da.Array):
-        return build(x)
+        return x
     trial = da.map_blocks(_after, x.data, name=f"trial-{uuid4().hex}", meta=x.data)
-    gate = _gate(build(x.copy(data=trial)), trial.name)
-    return build(x.copy(data=_copied(x.data, gate)))
+    used: Any = use(x.copy(data=trial))
+    source = _tasks(x.data)
+    waits = _waits(_tasks(used), trial, source)
+    graph = used.__dask_graph__()
+    needed = _layers_beside(graph, trial.name)
+    token = tokenize(x.data.name, sorted(needed))
+    layer, name = _copied(source, waits, token), clone_key(x.data.name, token)
+    if not all((name, *key[1:]) in layer for key in flatten(x.data.__dask_keys__())):
+        return x
+    whole = HighLevelGraph({**graph.layers, name: layer}, {**graph.dependencies, name: needed})
+    return x.copy(data=da.Array(whole.cull_layers([name]), name, x.data.chunks, meta=x.data))

@@ -30,6 +30,18 @@ STATUS_MEANINGS = {
 }
 
 
+# What these variables mean, unless a function says more.
+_LONG_NAMES = {
+    "pvalue": "p-value",
+    "statistic_pvalue": "p-value of one statistic, with Holm's adjustment",
+    "differs": "whether this statistic drives a rejection",
+    "approximate": "whether the p-value may miss its error rate",
+    "pvalue_fdr": "p-value adjusted for false discoveries",
+    "discovery": "whether the cell differs, with false discoveries controlled",
+    "n_runs": "number of runs used",
+}
+
+
 def steps(x: xr.DataArray | xr.Dataset) -> list[str]:
     """What reading, aligning and transforming did to `x`, a sentence each."""
     return str(x.attrs.get(STEPS, "")).splitlines()
@@ -76,8 +88,8 @@ def finish(
     for name, variable in variables.items():
         variable.encoding = {}
         variable.attrs.pop("bounds", None)  # the bounds variables stay behind in the input files
-        if long_names and name in long_names:
-            variable.attrs["long_name"] = long_names[str(name)]
+        if long_name := {**_LONG_NAMES, **(long_names or {})}.get(str(name)):
+            variable.attrs["long_name"] = long_name
     if "status" in variables:
         status = variables["status"]
         if status.dtype != np.int8:

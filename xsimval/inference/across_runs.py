@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xsimval.core.apply import Input, Output, map_cells, map_runs
-from xsimval.core.errors import InputError
+from xsimval.core.errors import InputError, option
 from xsimval.inference.jackknife import BY_GROUP, at_steps, jackknife
 from xsimval.inference.per_run import MATRIX, VECTOR
 from xsimval.kernels.samples import (
@@ -145,7 +145,7 @@ def across_runs(
         if not isinstance(part.statistic, Moments | Quantile):
             raise InputError(
                 f"{part.statistic.labels[0]!r} describes a whole path, so it has no {method} "
-                "estimate. Use method='run_average'."
+                f"estimate. Use {option('method', 'run_average')}."
             )
     moments_only = all(isinstance(part.statistic, Moments) for part in parts)
     if method == "cross_section" and every_step and moments_only:

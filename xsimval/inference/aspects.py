@@ -127,6 +127,7 @@ def judge(summary: xr.Dataset, alpha: float, left_out: Collection[str] = ()) -> 
             **dict.fromkeys(["observed", "ensemble_mean", "ensemble_std"], per_statistic),
             "difference": per_statistic,
             "n_steps": Output((), np.int64),
+            "history_among_runs": Output((), bool),
         },
         dims={"aspect": aspects},
         columns=[np.flatnonzero(of_statistic == a).tolist() or None for a in aspects],

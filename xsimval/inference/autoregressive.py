@@ -32,6 +32,9 @@ _LONG_NAMES = {
     "g": "G(0, 1): log posterior of the mode over that of no difference",
     "g_noise": "G with the dynamics free and the noise equal",
     "g_dynamics": "G with the noise free and the dynamics equal",
+    "case": "1 the same, 2 the dynamics differ, 3 the noise differs, 4 both differ",
+    "order": "order of the AR fits",
+    "critical": "value of G at the edge of the posterior region",
     "psi": "history's AR coefficients less the model's",
     "gamma": "the model's noise variance over history's",
     "residual_pvalue": "p-value that further lags add nothing to history's fit",
@@ -237,5 +240,5 @@ def ar_posterior(
     outputs = {"g": Output(("psi", "gamma")), "status": Output((), np.int8)}
     result = map_cells(_grid, inputs, outputs, dims=grid, p=order, lag=lag, **grid)
     result["critical"] = xr.full_like(result["status"], special.chdtri(order + 1, alpha) / 2, float)
-    names = {name: _LONG_NAMES[name] for name in grid}
+    names = _LONG_NAMES | {"g": "log posterior of the mode over that of this point"}
     return finish(result, "ar_posterior", names, order=order, lag=lag, alpha=alpha)

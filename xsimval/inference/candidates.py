@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xsimval.core.pairs import as_models, as_pair
+from xsimval.core.reread import reread
 from xsimval.core.results import steps, with_steps
 from xsimval.inference.aspects import beside_history, covered, summarize_aspects
 from xsimval.prepare.align import align
@@ -67,9 +68,28 @@ def one_candidate(
     """
     ensemble, observed = as_pair(*align(ensemble, observed, **alignment))
     runs, history = _transformed(ensemble, observed, transform)
-    judged = _transformed(ensemble, _masked(observed, covered(ensemble)), transform)[1]
     summary, published = summarize_aspects(runs, history, measures)
+    keep = covered(ensemble)
+    whole = keep.chunks is None and keep.all()
+    judged = history if whole else _transformed(ensemble, _masked(observed, keep), transform)[1]
     return Candidate(runs, history, beside_history(summary, judged), published)
+
+
+def _on_steps(
+    runs: xr.DataArray,
+    history: xr.DataArray,
+    counted: xr.DataArray,
+    transform: Transforms,
+    measures: bool,
+) -> Candidate:
+    """A candidate from masked `history`, and `runs` in the cells where they are `counted`."""
+
+    def build(x: xr.DataArray) -> Candidate:
+        x, seen = _transformed(with_steps(_masked(x, counted), _SHARED_STEPS), history, transform)
+        summary, published = summarize_aspects(x, seen, measures)
+        return Candidate(x, seen, beside_history(summary, seen), published)
+
+    return build(reread(runs, lambda x: build(x).summary))
 
 
 def candidates(
@@ -87,15 +107,12 @@ def candidates(
                 shared = pairs[name][1]
     masks = xr.Variable.concat([covered(runs).variable for runs, _ in pairs.values()], "model")
     lengths = (masks & next(iter(pairs.values()))[1].variable.notnull()).sum("time")
-    long_enough = 2 * lengths >= lengths.max("model")
+    long_enough = (2 * lengths >= lengths.max("model")).transpose("model", ...)
     keep = xr.DataArray((masks | ~long_enough).all("model"))
-    result = {}
-    for i, (name, (runs, history)) in enumerate(pairs.items()):
-        runs = with_steps(_masked(runs, xr.DataArray(long_enough.isel(model=i))), _SHARED_STEPS)
-        runs, history = _transformed(runs, _masked(history, keep), transform)
-        summary, published = summarize_aspects(runs, history, measures)
-        result[name] = Candidate(runs, history, beside_history(summary, history), published)
-    return result
+    return {
+        name: _on_steps(runs, _masked(history, keep), xr.DataArray(counted), transform, measures)
+        for (name, (runs, history)), counted in zip(pairs.items(), long_enough, strict=True)
+    }
 
 
 def along_models(results: Mapping[Hashable, xr.Dataset]) -> xr.Dataset:

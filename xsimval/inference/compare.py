@@ -8,7 +8,7 @@ import xarray as xr
 
 from xsimval.core.apply import Input
 from xsimval.core.dims import Data
-from xsimval.core.errors import InputError, check_choice
+from xsimval.core.errors import InputError, check_choice, option
 from xsimval.core.pairs import as_pair, as_two_ensembles, check_equal_lengths
 from xsimval.core.results import steps, with_steps
 from xsimval.inference.methods import (
@@ -56,16 +56,16 @@ def _check_pairs(a: xr.DataArray, b: xr.DataArray) -> xr.DataArray:
     """`b` with its runs in the order of those of `a`, if they have the same labels."""
     if a.sizes["run"] != b.sizes["run"]:
         raise InputError(
-            f"paired=True needs one partner for each run, but there are {a.sizes['run']} and "
-            f"{b.sizes['run']} runs. Select the runs that share seeds."
+            f"{option('paired', True)} needs one partner for each run, but there are "
+            f"{a.sizes['run']} and {b.sizes['run']} runs. Select the runs that share seeds."
         )
     ours, theirs = a.indexes.get("run"), b.indexes.get("run")
     if ours is None or theirs is None or ours.equals(theirs) or not ours.isin(theirs).any():
         return b
     if not (ours.is_unique and ours.isin(theirs).all()):
         raise InputError(
-            "paired=True matches runs by label, but only some labels are on both sides. "
-            "Select the shared runs, or drop the labels to pair by position."
+            f"{option('paired', True)} matches runs by label, but only some labels are on both "
+            "sides. Select the shared runs, or drop the labels to pair by position."
         )
     return b.sel(run=ours)
 
@@ -125,8 +125,8 @@ def compare_models(
         when, theirs = (x.indexes["time"][positions(x, times)] for x in (a, b))
         if times is None or len(when) != len(theirs):
             raise InputError(
-                "method='cross_section' compares the models at times that both have. "
-                "Name a few with times=, or use method='time_average'."
+                f"{option('method', method)} compares the models at times that both have. Name a "
+                f"few with {option('times')}, or use {option('method', 'time_average')}."
             )
         labels = [f"{label} at {time}" for time in when for label in labels]
     ours, others = (_side(x, selection, method, times) for x in (a, b))

@@ -22,12 +22,12 @@ from xsimval.stats.moments import Mean
 from xsimval.stats.selection import Applied, Selection, Statistics, bare, select
 
 _LONG_NAMES = {
+    "estimate": "plug-in estimate",
     "stderr": "standard error",
     "lower": "lower end of the interval",
     "upper": "upper end of the interval",
     "bias": "jackknife estimate of the bias, which the interval allows for",
     "covariance": "covariance of the estimates",
-    "n_runs": "number of runs used",
 }
 
 

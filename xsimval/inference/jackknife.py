@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from xsimval.core.apply import Input, Output, map_cells, map_runs
-from xsimval.core.reread import second_pass
+from xsimval.core.reread import reread
 from xsimval.inference.per_run import SERIES
 from xsimval.kernels.samples import finite
 from xsimval.stats.functional import Moments
@@ -159,7 +159,7 @@ def jackknife(
         def build(y: xr.DataArray) -> xr.Dataset:
             return map_runs(kernel, [Input(y, SERIES), *known(*names)], made, dims=dims, **options)
 
-        return second_pass(build, x) if names else build(x)
+        return build(reread(x, build) if names else x)
 
     centre, sums = ["total", "count"], ["sums", "terms"]
     fit = read(passes.centre, [], {name: merged[name] for name in (*centre, "runs")})

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsimval.core.errors import InputError, check_choice, check_count
+from xsimval.core.errors import InputError, check_choice, check_count, option
 from xsimval.inference.across_runs import across_runs
 from xsimval.inference.per_run import per_run
 from xsimval.stats.order import Quantile
@@ -20,7 +20,9 @@ METHODS = ("run_average", "cross_section", "time_average", "pooled")
 def after_burn_in(x: xr.DataArray, burn_in: int) -> xr.DataArray:
     """`x` without its first steps. Unlabelled steps keep their numbers."""
     if check_count("burn_in", burn_in, 0) >= x.sizes["time"]:
-        raise InputError(f"burn_in={burn_in} leaves none of {x.sizes['time']} steps. Lower it.")
+        raise InputError(
+            f"{option('burn_in', burn_in)} leaves none of {x.sizes['time']} steps. Lower it."
+        )
     x = x if "time" in x.indexes else x.assign_coords(time=np.arange(x.sizes["time"]))
     return x.isel(time=slice(burn_in, None))
 
@@ -38,8 +40,8 @@ def positions(x: xr.DataArray, times: Any) -> np.ndarray:
     if not at.size or np.unique(at).size < at.size:
         index = x.indexes["time"]
         raise InputError(
-            f"times={times!r} must name distinct times of the data, which after any burn-in run "
-            f"from {index[0]} to {index[-1]}. Give labels, or a slice of them."
+            f"{option('times', times)} must name distinct times of the data, which after any "
+            f"burn-in run from {index[0]} to {index[-1]}. Give labels, or a slice of them."
         )
     return at
 

@@ -87,7 +87,7 @@ def hac_covariance(x: xr.DataArray, selection: Selection, hac_lags: int) -> xr.D
             raise InputError(
                 f"{applied.statistic.labels[0]!r} has no Newey-West covariance, so one series "
                 "cannot tell how uncertain it is. Take its spread from several runs, or use "
-                "summarize_runs."
+                "summarize_runs, fit_arfima or fit_garch, which give a fit's own errors."
             )
     return map_cells(
         _covariance,

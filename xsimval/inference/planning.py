@@ -44,7 +44,7 @@ def _at_length(x: xr.DataArray, selection: Selection, length: int) -> xr.Dataset
 
 
 def plan_runs(
-    pilot: Data,
+    ensemble: Data,
     statistics: Statistics | None = None,
     *,
     budget: int | None = None,
@@ -58,8 +58,8 @@ def plan_runs(
 
     Parameters
     ----------
-    pilot : DataArray or Dataset
-        At least two runs.
+    ensemble : DataArray or Dataset
+        The pilot: at least two runs.
     statistics : Statistic or list of Statistic, optional
         By default, the mean.
     budget : int, optional
@@ -90,7 +90,7 @@ def plan_runs(
     >>> xv.plan_runs(pilot, budget=10_000, lengths=[50, 200]).runs.values
     array([200,  50])
     """
-    x = as_ensemble(pilot, run_dim=run_dim, time_dim=time_dim)
+    x = as_ensemble(ensemble, run_dim=run_dim, time_dim=time_dim)
     budget = check_count("budget", x.sizes["run"] * x.sizes["time"] if budget is None else budget)
     x = after_burn_in(x, burn_in)
     selection, most = select(mean() if statistics is None else statistics, x), x.sizes["time"]

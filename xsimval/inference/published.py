@@ -31,6 +31,18 @@ from xsimval.stats.dependence import autocorrelation
 
 _BINS, _LONGEST = 5, 6
 _BY_LENGTH = ("digit", "length")
+LONG_NAMES: dict[str, str] = {
+    "gsl_div": "generalised subtracted L-divergence",
+    "gsl_by_length": "GSL-div of each block length",
+    "ssm": "State Similarity Measure, mean of the runs",
+    "ghm_distance": "difference of Generalized Hartley Measures, mean of the runs",
+    "kl_divergence": "Kullback-Leibler divergence of history from the model",
+    "ar_g": "G of the AR test",
+    "ar_pvalue": "p-value of the AR test",
+    "ar_case": "case of the AR test",
+    "wald": "Wald statistic of the first autocorrelation",
+    "wald_pvalue": "p-value of that Wald statistic",
+}
 
 
 def _apart(x: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from xsimval.core.errors import InputError, check_choice, check_probability
 from xsimval.core.results import finish, with_steps
 from xsimval.inference.aspects import gathered, judge
 from xsimval.inference.candidates import Candidate, Transforms, along_models, candidates, left_out
+from xsimval.inference.rank import NULL_HYPOTHESIS
 from xsimval.kernels.status import Status, ensemble_status
 from xsimval.kernels.verdict import (
     features,
@@ -76,16 +77,9 @@ def distance(
     return xr.Dataset({"score": score, "score_stderr": error, "status": status})
 
 
-def wanted_features(summary: xr.Dataset, omit: Collection[str]) -> dict[str, Any]:
-    """The options that tell a likelihood kernel which of a summary's statistics to use."""
-    wanted = ~np.isin(summary["statistic_aspect"].values, list(omit))
-    return {"wanted": wanted, "variables": summary.sizes["digit"]}
-
-
-def _likelihoods(
-    *summaries: np.ndarray, wanted: np.ndarray, variables: int
-) -> tuple[np.ndarray, ...]:
-    """Losses, their jackknife errors and statuses (cell, model), from each model's summary."""
+def _comparable(
+    *summaries: np.ndarray, then: Callable[..., Any], wanted: np.ndarray, variables: int
+) -> Any:
     values, status = [], []
     for value, steps, flags in zip(summaries[::3], summaries[1::3], summaries[2::3], strict=True):
         flags = usable_runs(steps, flags)
@@ -94,6 +88,34 @@ def _likelihoods(
     # All models share one scale, history's, and one set of features, so densities compare.
     x = [features(v, summaries[1][:, :1], variables, by_history=True) for v in values]
     keep = np.any([informative(each, variables) for each in x], 0) & wanted
+    return then(x, keep, np.stack(status, 1))
+
+
+def map_features(
+    kernel: Callable[..., Any],
+    models: Mapping[Hashable, Candidate],
+    omit: Collection[str],
+    outputs: Mapping[str, Output],
+    **dims: int,
+) -> xr.Dataset:
+    """``kernel(features, keep, status)`` of each model's features (cell, series, feature).
+
+    `keep` (cell, feature) marks those that count, and `status` is (cell, model).
+    """
+    first = next(iter(models.values())).summary
+    return map_cells(
+        _comparable,
+        [i for m in models.values() for i in gathered(m.summary, "value", "steps", "flag")],
+        outputs,
+        dims={"model": list(models), **dims},
+        then=kernel,
+        wanted=~np.isin(first["statistic_aspect"].values, list(omit)),
+        variables=first.sizes["digit"],
+    )
+
+
+def _likelihoods(x: list[np.ndarray], keep: np.ndarray, status: np.ndarray) -> tuple[Any, ...]:
+    """Losses, their jackknife errors and statuses (cell, model)."""
     loss, error = [], []
     for each in x:
         history, runs = each[:, :1], each[:, 1:]
@@ -111,8 +133,8 @@ def _likelihoods(
         ]
         spread = mean_and_std(np.stack(without, 1))[1][:, 0]
         error.append(spread * (groups - 1) / np.sqrt(np.maximum(groups, 1)))
-    judged = np.where(np.stack(status, 1) == Status.OK, 1, np.nan)
-    return np.stack(loss, 1) * judged, np.stack(error, 1) * judged, np.stack(status, 1)
+    judged = np.where(status == Status.OK, 1, np.nan)
+    return np.stack(loss, 1) * judged, np.stack(error, 1) * judged, status
 
 
 def _order(score: np.ndarray, error: np.ndarray, *, likelihood: bool) -> tuple[np.ndarray, ...]:
@@ -136,14 +158,9 @@ def ranking(
     """Scores and ranks along ``model``."""
     per_model = Output(("model",))
     if criterion == LIKELIHOOD:
-        first = next(iter(models.values())).summary
-        scores = map_cells(
-            _likelihoods,
-            [i for m in models.values() for i in gathered(m.summary, "value", "steps", "flag")],
-            {"score": per_model, "score_stderr": per_model, "status": Output(("model",), np.int8)},
-            dims={"model": list(models)},
-            **wanted_features(first, omit),
-        )
+        outputs = dict.fromkeys(["score", "score_stderr"], per_model)
+        outputs["status"] = Output(("model",), np.int8)
+        scores = map_features(_likelihoods, models, omit, outputs)
     else:
         scores = along_models(
             {name: distance(criterion, m.runs, m.history, **options) for name, m in models.items()}
@@ -229,5 +246,5 @@ def rank_models(
         alpha=alpha,
         transform=transform,
         options=options or None,
-        null_hypothesis="History is one more run of the model.",
+        null_hypothesis=NULL_HYPOTHESIS,
     )

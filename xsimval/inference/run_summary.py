@@ -25,7 +25,6 @@ _LONG_NAMES = {
     "mean_t": "mean of the runs' t values",
     "n_positive": "runs with a significantly positive estimate",
     "n_negative": "runs with a significantly negative estimate",
-    "n_runs": "number of runs used",
     "observed": "history's estimate",
     "observed_stderr": "history's standard error",
     "observed_lower": "lower end of history's interval",

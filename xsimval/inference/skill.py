@@ -1,6 +1,7 @@
 """How far a ranking of models can be trusted."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,33 +10,39 @@ import xarray as xr
 from xsimval.core.apply import Input, Output, map_cells
 from xsimval.core.errors import InputError, check_count
 from xsimval.core.results import finish
-from xsimval.inference.aspects import gathered
 from xsimval.inference.candidates import Candidate, Transforms, along_models, candidates, left_out
-from xsimval.inference.ranking import LIKELIHOOD, check_criterion, distance, wanted_features
+from xsimval.inference.ranking import (
+    LIKELIHOOD,
+    LONG_NAMES,
+    check_criterion,
+    distance,
+    map_features,
+)
 from xsimval.kernels.status import Status
-from xsimval.kernels.verdict import features, informative, present, synthetic_loss, usable_runs
+from xsimval.kernels.verdict import synthetic_loss
+
+_TRIALS = ("held_out", "model")
+_LONG_NAMES = LONG_NAMES | {
+    "skill": "share of a model's runs that were given back to it",
+    "confusion": "share of a model's runs that were given to the chosen model",
+    "n_trials": "runs of the model that played history",
+    "changes": "pairs of models ordered otherwise than under the reference settings",
+}
 
 
 def _prepare(
-    models: Any, observed: Any, transform: Transforms, **dims: Any
+    models: Any, observed: Any, transform: Transforms, **alignment: Any
 ) -> dict[Any, Candidate]:
-    prepared = candidates(models, observed, transform, **dims)
+    prepared = candidates(models, observed, transform, **alignment)
     if len(prepared) < 2:
         raise InputError("There is only one model, so nothing to tell apart. Give two or more.")
     return prepared
 
 
 def _held_out_losses(
-    *summaries: np.ndarray, held: list[list[int]], wanted: np.ndarray, variables: int
+    x: list[np.ndarray], keep: np.ndarray, status: np.ndarray, *, held: list[list[int]]
 ) -> np.ndarray:
     """Losses (cell, trial, model) of the `held` runs of each model, among the other runs."""
-    x = [
-        features(present(value, usable_runs(steps, flags)), summaries[1][:, :1], variables, True)
-        for value, steps, flags in zip(
-            summaries[::3], summaries[1::3], summaries[2::3], strict=True
-        )
-    ]
-    keep = np.any([informative(each, variables) for each in x], 0) & wanted
     x = [each[:, 1:] for each in x]
     trials = np.concatenate([each[:, own] for each, own in zip(x, held, strict=True)], 1)
     rest = [np.delete(each, own, 1) for each, own in zip(x, held, strict=True)]
@@ -46,15 +53,8 @@ def _held_out_scores(
     models: Mapping[Any, Candidate], held: list[list[int]], criterion: str, omit: set[str]
 ) -> xr.DataArray:
     if criterion == LIKELIHOOD:
-        first = next(iter(models.values())).summary
-        return map_cells(
-            _held_out_losses,
-            [i for m in models.values() for i in gathered(m.summary, "value", "steps", "flag")],
-            {"score": Output(("held_out", "model"))},
-            dims={"held_out": sum(map(len, held)), "model": list(models)},
-            held=held,
-            **wanted_features(first, omit),
-        )["score"]
+        kernel, outputs = partial(_held_out_losses, held=held), {"score": Output(_TRIALS)}
+        return map_features(kernel, models, omit, outputs, held_out=sum(map(len, held)))["score"]
     runs = [
         m.runs.drop_vars([n for n, c in m.runs.coords.items() if "run" in c.dims or not c.dims])
         for m in models.values()
@@ -89,6 +89,9 @@ def selection_skill(
     trials: int = 50,
     folds: int = 5,
     transform: Transforms = None,
+    period: Any = None,
+    burn_in: int = 0,
+    ignore_units: bool = False,
     run_dim: Hashable | None = None,
     time_dim: Hashable | None = None,
 ) -> xr.Dataset:
@@ -96,7 +99,7 @@ def selection_skill(
 
     Parameters
     ----------
-    models, transform, run_dim, time_dim
+    models, transform, period, burn_in, ignore_units, run_dim, time_dim
         As in `rank_models`.
     observed : DataArray or Dataset
         Sets the period and the gaps; its values decide nothing.
@@ -121,7 +124,8 @@ def selection_skill(
     """
     criteria = [criteria] if isinstance(criteria, str) else list(criteria)
     trials, folds = check_count("trials", trials), check_count("folds", folds, 2)
-    prepared = _prepare(models, observed, transform, run_dim=run_dim, time_dim=time_dim)
+    span = {"period": period, "burn_in": burn_in, "ignore_units": ignore_units}
+    prepared = _prepare(models, observed, transform, run_dim=run_dim, time_dim=time_dim, **span)
     sizes = [m.runs.sizes["run"] for m in prepared.values()]
     if min(sizes) < 4 or not criteria:
         raise InputError("selection_skill needs a criterion, and 4 or more runs of every model.")
@@ -137,11 +141,7 @@ def selection_skill(
         results.append(
             map_cells(
                 _confusion,
-                [
-                    Input(
-                        xr.concat(scores, "held_out").reset_coords(drop=True), ("held_out", "model")
-                    )
-                ],
+                [Input(xr.concat(scores, "held_out").reset_coords(drop=True), _TRIALS)],
                 {
                     "skill": Output(("model",)),
                     "confusion": Output(("model", "chosen")),
@@ -153,7 +153,15 @@ def selection_skill(
             )
         )
     result = xr.concat(results, "criterion").assign_coords(criterion=criteria)
-    return finish(result, "selection_skill", trials=trials, folds=folds, transform=transform)
+    return finish(
+        result,
+        "selection_skill",
+        _LONG_NAMES,
+        trials=trials,
+        folds=folds,
+        transform=transform,
+        **span,
+    )
 
 
 def _rank_changes(scores: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -171,6 +179,9 @@ def robustness(
     max_length: Sequence[int] = (3, 4, 5, 6, 7),
     reference: tuple[int, int] = (5, 6),
     transform: Transforms = None,
+    period: Any = None,
+    burn_in: int = 0,
+    ignore_units: bool = False,
     run_dim: Hashable | None = None,
     time_dim: Hashable | None = None,
     **options: Any,
@@ -179,7 +190,7 @@ def robustness(
 
     Parameters
     ----------
-    models, observed, transform, run_dim, time_dim
+    models, observed, transform, period, burn_in, ignore_units, run_dim, time_dim
         As in `rank_models`.
     bins, max_length : sequence of int
         The settings to try.
@@ -201,7 +212,8 @@ def robustness(
     >>> float(xv.robustness(models, models[0.0][0], bins=[3, 4], max_length=[3]).changes.max())
     0.0
     """
-    prepared = _prepare(models, observed, transform, run_dim=run_dim, time_dim=time_dim)
+    span = {"period": period, "burn_in": burn_in, "ignore_units": ignore_units}
+    prepared = _prepare(models, observed, transform, run_dim=run_dim, time_dim=time_dim, **span)
     grid = {"bins": np.atleast_1d(bins), "max_length": np.atleast_1d(max_length)}
     if np.shape(reference) != (2,) or not all(values.size for values in grid.values()):
         raise InputError("Give some bins and lengths to try, and reference as (bins, max_length).")
@@ -224,8 +236,9 @@ def robustness(
     return finish(
         result.assign(changes.data_vars),
         "robustness",
-        {"changes": "pairs of models ordered otherwise than under the reference settings"},
+        _LONG_NAMES,
         reference=reference,
         transform=transform,
         options=options or None,
+        **span,
     )

@@ -1,7 +1,6 @@
 """Could history be one more run of the model? If not, how does it differ?"""
 
 import os
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -9,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from xsimval.core.apply import Input, Output, map_cells
-from xsimval.core.errors import InputError, XsimvalWarning, check_probability
+from xsimval.core.errors import InputError, check_probability, option
 from xsimval.core.results import finish, with_steps
-from xsimval.inference import ranking
+from xsimval.inference import hints, published, ranking
 from xsimval.inference.aspects import judge
 from xsimval.inference.candidates import (
     Candidate,
@@ -25,44 +24,38 @@ from xsimval.inference.candidates import (
 from xsimval.inference.discovery import false_discovery, map_pvalues
 from xsimval.inference.rank import NULL_HYPOTHESIS
 from xsimval.io.resume import Region, by_region
-from xsimval.kernels.aspects import leftovers
+from xsimval.kernels.samples import finite, sorted_quantile
 from xsimval.kernels.verdict import FEWEST_RUNS
-from xsimval.measures.symbols import as_digits
 
-_LONG_NAMES = ranking.LONG_NAMES | {
-    "pvalue": "p-value of the verdict over all aspects",
-    "aspect_pvalue": "p-value of each aspect, adjusted for looking at all of them",
-    "aspect_surprise": "minus log10 of each aspect's unadjusted Hotelling p-value",
-    "approximate": "too few runs for an exact p-value",
-    "difference": "ensemble mean less history",
-    "detectable": "difference that would be found about 80% of the time",
-    "pvalue_fdr": "p-value adjusted for false discoveries over the map",
-    "seasonal_cycle": "history seems to hold a seasonal cycle",
-    "unit_root": "history seems to wander like a random walk",
-    "fan": "quantiles of the runs",
-}
-_LEFTOVERS = {
-    "seasonal_cycle": "holds a seasonal cycle, which masks other differences. Try 'deseasonalize'",
-    "unit_root": "wanders like a random walk, so little can be detected. Try 'difference'",
-}
+_LONG_NAMES = (
+    ranking.LONG_NAMES
+    | published.LONG_NAMES
+    | {
+        "pvalue": "p-value of the verdict over all aspects",
+        "aspect_pvalue": "p-value of each aspect, adjusted for looking at all of them",
+        "aspect_surprise": "minus log10 of each aspect's unadjusted Hotelling p-value",
+        "approximate": "too few runs for an exact p-value",
+        "rejected": "whether the p-value is at most alpha",
+        "n_steps": "number of steps compared",
+        "observed": "history's statistic",
+        "ensemble_mean": "mean of the runs' statistics",
+        "ensemble_std": "standard deviation of the runs' statistics",
+        "difference": "ensemble mean less history",
+        "detectable": "difference that would be found about 80% of the time",
+        "seasonal_cycle": "history seems to hold a seasonal cycle",
+        "unit_root": "history seems to wander like a random walk",
+        "history_among_runs": "a run is the same as history",
+        "run_statistic": "each run's statistic",
+        "fan": "quantiles of the runs",
+    }
+)
 _FAN = [0.025, 0.25, 0.5, 0.75, 0.975]
 _FAN_RUNS = 1000
 
 
-def _seasons(history: xr.DataArray) -> list[float]:
-    """The lengths, in steps, that a year may have."""
-    times = history.indexes.get("time")
-    if times is None or not hasattr(times, "month"):
-        return [4, 12]
-    per_year = 365.25 * 86400 * (len(times) - 1) / (times[-1] - times[0]).total_seconds()
-    return [round(per_year) if per_year < 13 else per_year] if per_year > 1.5 else []
-
-
 def _quantiles(runs: np.ndarray) -> np.ndarray:
-    ordered = np.sort(np.where(np.isfinite(runs), runs, np.nan), -1)
-    place = np.maximum(np.isfinite(runs).sum(-1, keepdims=True) - 1, 0) * np.array(_FAN)
-    low, high = (np.take_along_axis(ordered, f(place).astype(int), -1) for f in (np.floor, np.ceil))
-    return low + (high - low) * (place % 1)
+    ordered = np.sort(finite(runs))
+    return np.stack([sorted_quantile(ordered, level) for level in _FAN], -1)
 
 
 def _evidence(model: Candidate) -> dict[str, xr.DataArray]:
@@ -78,12 +71,7 @@ def _evidence(model: Candidate) -> dict[str, xr.DataArray]:
 
 def _validate_one(model: Candidate, alpha: float, omit: set[str]) -> xr.Dataset:
     result = judge(model.summary, alpha, omit)
-    flags = map_cells(
-        leftovers,
-        [Input(as_digits(model.history, True).reset_coords(drop=True), ("digit", "time"))],
-        dict.fromkeys(_LEFTOVERS, Output((), bool)),
-        periods=_seasons(model.history),
-    )
+    flags = hints.left_in(model.history, omit)
     result = result.assign(flags.data_vars).assign(model.measures.data_vars)
     return (
         result if result["pvalue"].dims else result.drop_vars("surprise").assign(_evidence(model))
@@ -94,7 +82,7 @@ def _validate_several(
     models: Mapping[Hashable, Candidate], alpha: float, omit: set[str]
 ) -> xr.Dataset:
     result = along_models({n: _validate_one(m, alpha, omit) for n, m in models.items()})
-    for name in {"history", *_LEFTOVERS} & set(result.data_vars):
+    for name in {"history", *hints.LEFTOVERS} & set(result.data_vars):
         result[name] = result[name].isel(model=0, drop=True)
     order = ranking.ranking(models, ranking.LIKELIHOOD, omit).drop_vars("status")
     return result.assign(order.data_vars).assign(consistent=result["pvalue"] > alpha)
@@ -177,7 +165,8 @@ def validate(
         if (size := models[""].runs.sizes["run"]) < FEWEST_RUNS:
             raise InputError(
                 f"A verdict needs at least {FEWEST_RUNS} runs, and the ensemble has {size}. Add "
-                "runs, or name their dimension with run_dim=. gsl_div and ar_test take one run."
+                f"runs, or name their dimension with {option('run_dim')}. gsl_div and ar_test "
+                "take one run."
             )
     runs, history, summary, _ = next(iter(models.values()))
     cells = [str(d) for d in summary["steps"].dims if d != "run"]
@@ -204,10 +193,7 @@ def validate(
         result = by_region(cellwise, chunks, checkpoint, job)
     result = _with_discoveries(result, cells if map_dims is None else list(map_dims), alpha)
 
-    for name, advice in _LEFTOVERS.items():
-        # A lazy result cannot know yet; its report says the same.
-        if result[name].chunks is None and result[name].mean() > 0.5:
-            warnings.warn(f"History {advice} as a transform.", XsimvalWarning, stacklevel=2)
+    hints.warn(result)
     first, last = (str(t)[:10] for t in history["time"].values[[0, -1]])
     return finish(
         with_steps(result.drop_attrs(deep=False), *(s for m in models.values() for s in m.steps)),

@@ -19,16 +19,11 @@ _TYPES = {"approximate": bool, "n_runs": np.int64, "status": np.int8}
 _LONG_NAMES = {
     "wald": "Wald statistic",
     "df": "number of independent statistics tested",
-    "pvalue": "p-value",
     "pvalue_f": "p-value from the F distribution",
     "pvalue_asymptotic": "p-value from the chi-squared distribution",
-    "approximate": "whether the p-value may miss its error rate",
-    "n_runs": "number of runs used",
     "stderr": "standard error of the difference",
     "lower": "lower end of the interval of the difference",
     "upper": "upper end of the interval of the difference",
-    "statistic_pvalue": "p-value of one statistic, with Holm's adjustment",
-    "differs": "whether this statistic drives a rejection",
 }
 
 

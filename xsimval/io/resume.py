@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import shutil
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from dask.tokenize import tokenize
 
 from xsimval import __version__
 from xsimval.core.errors import InputError
-from xsimval.io.write import check_target, write_result
+from xsimval.io.write import DRAFT_PREFIX, check_target, write_result
 
 Region = dict[Hashable, slice]
 
@@ -28,6 +29,12 @@ def regions(chunks: Mapping[Hashable, Sequence[int]]) -> list[Region]:
     ]
 
 
+def _job_of(store: Path) -> Any:
+    import zarr
+
+    return zarr.open_group(store, mode="r").attrs.get(_JOB)
+
+
 def _claim(path: str | os.PathLike[str], job: str) -> Path:
     """The store at `path`: a new one, or one that the same `job` began."""
     store = check_target(path)
@@ -35,11 +42,13 @@ def _claim(path: str | os.PathLike[str], job: str) -> Path:
         raise InputError(f"A checkpoint is a Zarr store. End its name in .zarr, unlike {path}.")
     if not store.exists():
         write_result(store, xr.Dataset(attrs={_JOB: job}))
-    if store.is_file() or xr.open_zarr(store, consolidated=False).attrs.get(_JOB) != job:
+    if store.is_file() or _job_of(store) != job:
         raise InputError(
             f"{path} was not made from these inputs, chunks and settings by xsimval "
             f"{__version__}. Name another checkpoint, or delete this one to start again."
         )
+    for draft in store.glob(f"{DRAFT_PREFIX}*"):  # of a region that a killed job was writing
+        shutil.rmtree(draft)
     return store
 
 

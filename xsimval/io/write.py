@@ -12,6 +12,8 @@ import xarray as xr
 
 from xsimval.core.errors import InputError
 
+DRAFT_PREFIX = ".xsimval-"
+
 
 def check_target(path: str | os.PathLike[str]) -> Path:
     """Return `path` if a result could be written there. Call it before long work."""
@@ -31,7 +33,7 @@ def _replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a draft path beside `path`, which takes its place if nothing goes wrong."""
     target = check_target(path)
     try:
-        folder = Path(tempfile.mkdtemp(prefix=".xsimval-", dir=target.parent))
+        folder = Path(tempfile.mkdtemp(prefix=DRAFT_PREFIX, dir=target.parent))
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another folder.") from None
     try:

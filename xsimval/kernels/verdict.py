@@ -14,6 +14,7 @@ from xsimval.kernels.status import Status, ensemble_status, is_usable
 FEWEST_RUNS = 3
 
 _COUNT = len(STATISTICS)
+_SAME = 1e-4  # features this close differ by single precision at most
 
 
 def mean_and_std(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -131,7 +132,7 @@ def verdict(
     Returns the p-value; the aspects' adjusted p-values and their unadjusted surprise; every
     series' greatest surprise; whether the p-values are parametric; the detectable difference
     of each statistic; the number of runs; a status; history's statistics, the runs' mean and
-    spread, and their difference; and history's steps.
+    spread, and their difference; history's steps; and whether a run repeats history.
     """
     variables = patterns.shape[2]
     flags = usable_runs(steps, flags)
@@ -172,6 +173,7 @@ def verdict(
         used[:, 1:].sum(1),
         status,
         *(values[:, 0], mean, std, mean - values[:, 0], steps[:, 0]),
+        (status == Status.OK) & (np.abs(x[:, 1:] - x[:, :1]) < _SAME).all(-1).any(1),
     )
 
 

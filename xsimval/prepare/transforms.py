@@ -225,7 +225,7 @@ _TRANSFORMS = {
         "trend",
         units=lambda _: "1",
     ),
-    "hp": _Transform(_hp, "level trend", settings=":1600"),
+    "hp": _Transform(_hp, "level trend unit_root", settings=":1600"),
     "annual_mean": _Transform(_annual_mean, keeps="level"),
     "area_mean": _Transform(_area_mean, keeps="level trend"),
 }
@@ -249,7 +249,7 @@ def _chain(transforms: str | Sequence[str] | None) -> list[tuple[str, list[str]]
 
 
 def emptied_aspects(transforms: str | Sequence[str] | None) -> set[str]:
-    """Which of level, trend and variability no longer tell series apart after `transforms`.
+    """Which of level, trend, variability and a unit root `transforms` take out of every series.
 
     >>> sorted(emptied_aspects("log_growth,detrend")), emptied_aspects("anomaly:1961:1990")
     (['level', 'trend'], set())

@@ -29,6 +29,11 @@ def _headline(result: xr.Dataset) -> str:
     p, alpha = result["pvalue"], result.attrs.get("alpha", 0.05)
     if not p.count():
         why = np.unique(result["status"]).tolist() if "status" in result else []
+        if "differs" in result and result["differs"].any():
+            return (
+                f"No joint verdict: {listed(map(reason, why))}. Taken one by one, with Holm's "
+                "adjustment, some statistics differ."
+            )
         return f"No verdict: {listed(map(reason, why))}." if why else "No verdict."
     if p.size > 1:
         return (

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from xsimval.inference.hints import advice
 from xsimval.reporting.document import Document, Table
 from xsimval.reporting.wording import (
     ASPECT_MEANINGS,
@@ -36,12 +37,6 @@ _READINGS = {
 }
 _ENOUGH_STEPS = 0.9
 _AR_CASES = {1: "no difference", 2: "dynamics differ", 3: "noise differs", 4: "both differ"}
-_LEFTOVERS = {
-    "seasonal_cycle": "History seems to hold a seasonal cycle, which can hide other differences. "
-    "Try the transform 'deseasonalize'.",
-    "unit_root": "History seems to wander like a random walk (a unit root), so little can be "
-    "detected. Try the transform 'difference' or 'log_growth'.",
-}
 
 
 def _amount(value: float, statistic: xr.Dataset) -> str:
@@ -195,7 +190,4 @@ def verdict_cautions(result: xr.Dataset) -> list[str]:
                 f"Only {used:,} of the period's {count(steps, 'step')} were compared: at the "
                 "others, history or a model has no data."
             )
-    for name, advice in _LEFTOVERS.items():
-        if name in result and 2 * (result[name] & judged).sum() > judged.sum():
-            cautions.append(advice)
-    return cautions
+    return cautions + advice(result)
