@@ -2,9 +2,10 @@
 
 import functools
 import json
+import logging
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from contextlib import redirect_stdout as redirected
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -83,7 +84,12 @@ def local_cluster(workers: int | None, memory_limit: str | None) -> Iterator["Cl
         ) as cluster,
         Client(cluster) as client,
     ):
-        yield client
+        try:
+            yield client
+        finally:
+            # A heartbeat that meets the closing scheduler would log a traceback.
+            with suppress(OSError):
+                client.run(logging.disable, on_error="ignore")
 
 
 def _address_in(path: str) -> str:

@@ -2,16 +2,17 @@
 
 from collections.abc import Collection
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from xsimval.core.apply import Input, Output, Summary, map_cells, map_runs, map_runs_once
+from xsimval.core.apply import Input, Output, Summary, map_cells, map_runs_once
 from xsimval.core.errors import InputError
 from xsimval.inference.published import published_measures, published_summary
 from xsimval.kernels.aspects import FEWEST_STEPS, PATTERNS, STATISTICS, summarize
 from xsimval.kernels.verdict import verdict
-from xsimval.measures.symbols import as_digits
+from xsimval.measures.symbols import as_digits, as_variables
 
 ASPECTS = (
     "level",
@@ -27,17 +28,25 @@ ASPECTS = (
 _SERIES = ("digit", "time")
 
 
-def _count_present(runs: np.ndarray) -> np.ndarray:
-    return np.isfinite(runs).sum(1, dtype=np.min_scalar_type(runs.shape[1]))
+def _count_present(runs: np.ndarray, *_: np.ndarray) -> tuple[np.ndarray]:
+    return (np.isfinite(runs).sum(1, dtype=np.min_scalar_type(runs.shape[1])),)
+
+
+def _presence(ensemble: xr.DataArray, core: tuple[str, ...]) -> Summary:
+    # There is a count for each value of a run, so a wide type would take more room than the run.
+    narrow = np.min_scalar_type(2 * ensemble.sizes["run"])
+    return Summary(_count_present, {"present": Output(core, narrow, np.add)}, {})
+
+
+def _mostly(counts: xr.DataArray) -> xr.DataArray:
+    counts = counts.reset_coords(drop=True)
+    return counts >= (np.maximum(counts.max("time"), 1) + 1) // 2
 
 
 def covered(ensemble: xr.DataArray) -> xr.DataArray:
     """The steps at which at least half of the runs have data."""
-    # There is a count for each value of a run, so a wide type would take more room than the run.
-    narrow = np.min_scalar_type(2 * ensemble.sizes["run"])
-    values, outputs = Input(ensemble, (), ensemble.dtype), {"n": Output((), narrow, np.add)}
-    counts = map_runs(_count_present, [values], outputs)["n"].reset_coords(drop=True)
-    return (2 * counts >= counts.max("time")) & (counts > 0)
+    (counts,) = map_runs_once([_presence(ensemble, ())], [Input(ensemble, (), ensemble.dtype)])
+    return _mostly(counts["present"])
 
 
 def _labels(x: xr.DataArray) -> dict[str, tuple[str, list[str]]]:
@@ -75,19 +84,30 @@ def _summarize(runs: xr.DataArray, gaps_of: xr.DataArray, *also: Summary) -> lis
     return [summary.assign_coords(labels), *others]
 
 
+class Found(NamedTuple):
+    """What one pass over the runs gives."""
+
+    aspects: xr.Dataset
+    measures: xr.Dataset
+    covered: xr.DataArray | None
+
+
 def summarize_aspects(
-    runs: xr.DataArray, history: xr.DataArray, measures: bool
-) -> tuple[xr.Dataset, xr.Dataset]:
-    """The runs' aspects, and any `published_measures`, from one pass over them."""
+    runs: xr.DataArray, history: xr.DataArray, measures: bool, coverage: bool = False
+) -> Found:
+    """The runs' aspects and, if wanted, the `published_measures` and the steps `covered`."""
     if runs.sizes["time"] < FEWEST_STEPS:
         raise InputError(
             f"A verdict needs at least {FEWEST_STEPS} steps, and there are {runs.sizes['time']}. "
             "Give a longer period or finer data."
         )
-    if not measures:
-        return _summarize(runs, history)[0], xr.Dataset()
-    summary, sums = _summarize(runs, history, published_summary(history))
-    return summary, published_measures(sums, history)
+    also = [published_summary(history)] if measures else []
+    aspects, *sums = _summarize(runs, history, *also, *[_presence(runs, _SERIES)] * coverage)
+    return Found(
+        aspects,
+        published_measures(sums[0], history) if measures else xr.Dataset(),
+        _mostly(as_variables(sums[-1]["present"], history)) if coverage else None,
+    )
 
 
 def beside_history(summary: xr.Dataset, history: xr.DataArray) -> xr.Dataset:

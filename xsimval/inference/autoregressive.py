@@ -54,9 +54,9 @@ def highest_order(order: int | None, steps: int) -> int:
     return most
 
 
-def ar_summary(most: int) -> Summary:
-    """The lag products of runs ``(cell, run, time)``, as `ar_verdict` needs them."""
-    lags = most + _CHECKED_LAGS
+def ar_summary(most: int, history: bool = False) -> Summary:
+    """The lag products of runs ``(cell, run, time)``. Those of `history` also check its fit."""
+    lags = most + _CHECKED_LAGS * history
     sizes = {"ar_products": packed_size(lags), "ar_rows": lags + 1, "ar_counts": 2}
     return Summary(
         partial(lag_products, most=lags),
@@ -71,9 +71,12 @@ def _summaries(
     """History's and the runs' lag products, and the highest order that will be tried."""
     runs, history = as_two_ensembles(ensemble, observed, **dims)
     most = highest_order(order, min(runs.sizes["time"], history.sizes["time"]))
-    kernel, outputs, sizes = ar_summary(most)
-    sides = [map_runs(kernel, [Input(x)], outputs, dims=sizes) for x in (history, runs)]
-    return [Input(side[name], o.core) for side in sides for name, o in outputs.items()], most
+    inputs = []
+    for x, is_history in [(history, True), (runs, False)]:
+        kernel, outputs, sizes = ar_summary(most, is_history)
+        sums = map_runs(kernel, [Input(x)], outputs, dims=sizes)
+        inputs += [Input(sums[name], output.core) for name, output in outputs.items()]
+    return inputs, most
 
 
 def _unpacked(sums: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:

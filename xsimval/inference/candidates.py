@@ -68,8 +68,8 @@ def one_candidate(
     """
     ensemble, observed = as_pair(*align(ensemble, observed, **alignment))
     runs, history = _transformed(ensemble, observed, transform)
-    summary, published = summarize_aspects(runs, history, measures)
-    keep = covered(ensemble)
+    summary, published, keep = summarize_aspects(runs, history, measures, coverage=not transform)
+    keep = covered(ensemble) if keep is None else keep  # a transform needs the mask beforehand
     whole = keep.chunks is None and keep.all()
     judged = history if whole else _transformed(ensemble, _masked(observed, keep), transform)[1]
     return Candidate(runs, history, beside_history(summary, judged), published)
@@ -86,7 +86,7 @@ def _on_steps(
 
     def build(x: xr.DataArray) -> Candidate:
         x, seen = _transformed(with_steps(_masked(x, counted), _SHARED_STEPS), history, transform)
-        summary, published = summarize_aspects(x, seen, measures)
+        summary, published, _ = summarize_aspects(x, seen, measures)
         return Candidate(x, seen, beside_history(summary, seen), published)
 
     return build(reread(runs, lambda x: build(x).summary))

@@ -20,13 +20,13 @@ from xsimval.inference.autoregressive import (
     highest_order,
 )
 from xsimval.kernels import counts
-from xsimval.kernels.gsl import score_runs
+from xsimval.kernels.gsl import flag_bytes, score_runs
 from xsimval.kernels.states import own_counts
 from xsimval.kernels.status import Status, ensemble_status, is_usable
 from xsimval.kernels.wald import one_more_run
 from xsimval.measures.gsl import combine_runs, length_weights
 from xsimval.measures.states import Windows, as_windows
-from xsimval.measures.symbols import as_digits
+from xsimval.measures.symbols import as_digits, as_variables
 from xsimval.stats.dependence import autocorrelation
 
 _BINS, _LONGEST = 5, 6
@@ -64,12 +64,14 @@ def _gsl_sums(runs: np.ndarray, history: np.ndarray) -> tuple[np.ndarray, ...]:
     return flags.mT, *sums
 
 
-def _gsl(flags: np.ndarray, *sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _gsl(flags: np.ndarray, *sums: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
     cells, _, variables = flags.shape
     flags, (total, *rest) = _apart(flags), (x.reshape(-1, *x.shape[2:]) for x in sums)
     mean = (total / np.maximum(is_usable(flags).sum(1), 1)[:, None])[:, None]
     weights = length_weights("additive", None, _LONGEST)
-    value, _, by_length, *_ = combine_runs(mean, mean, flags, *rest, weights=weights, base=_BINS)
+    value, _, by_length, *_ = combine_runs(
+        mean, mean, flags, *rest, weights=weights, base=_BINS, span=steps
+    )
     return value.reshape(cells, variables), by_length.reshape(cells, variables, -1)
 
 
@@ -102,13 +104,13 @@ def _sums(runs: np.ndarray, history: np.ndarray, *, windows: Windows, most: int)
 def _measures(history: np.ndarray, *sums: np.ndarray, most: int) -> tuple[np.ndarray, ...]:
     cells, variables, steps = history.shape
     gsl, states, ar, slopes = sums[:7], sums[7:12], sums[12:15], sums[15]
-    ours = ar_summary(most).kernel(history.reshape(-1, 1, steps))
+    ours = ar_summary(most, history=True).kernel(history.reshape(-1, 1, steps))
     theirs = (x.reshape(cells * variables, -1) for x in ar)
     verdict = ar_verdict(*ours, *theirs, most=most, choose=True, alpha=0.05)
     seen = _slopes(np.where(np.isfinite(history), history, np.nan))
     wald = one_more_run(seen, np.isnan(seen) | np.isnan(slopes).all(1), slopes, alpha=0.05)
     return (
-        *_gsl(*gsl),
+        *_gsl(*gsl, steps=steps),
         *_states(*states),
         *(verdict[AR_RESULTS.index(n)].reshape(cells, -1) for n in ("g", "pvalue", "case")),
         wald.wald,
@@ -124,7 +126,7 @@ def published_summary(history: xr.DataArray) -> Summary:
     outputs = {
         "gsl_flags": Output(("digit",), np.int8),
         "divergence": Output(_BY_LENGTH, merge=np.add),
-        "made": Output((*_BY_LENGTH, "_byte"), np.uint8, np.bitwise_or),
+        "made": Output(("digit", "_byte"), np.uint8, np.bitwise_or),
         "distinct": Output(_BY_LENGTH, np.int32, np.maximum),
         "entropy": Output(_BY_LENGTH, merge=np.maximum),
         "gsl_steps": Output(("digit",), np.int64, np.maximum),
@@ -137,7 +139,12 @@ def published_summary(history: xr.DataArray) -> Summary:
         **{name: o._replace(core=("digit", *o.core)) for name, o in ar.outputs.items()},
         "slope": Output(("digit",)),
     }
-    dims = {"length": _LONGEST, "_byte": (steps + 7) // 8, "_distance": 2, **ar.dims}
+    dims = {
+        "length": _LONGEST,
+        "_byte": int(flag_bytes(_BINS, _LONGEST, steps)[-1]),
+        "_distance": 2,
+        **ar.dims,
+    }
     kernel = partial(_sums, windows=windows, most=most)
     return Summary(kernel, outputs, dims | {"_state": windows.width(history)})
 
@@ -161,7 +168,4 @@ def published_measures(sums: xr.Dataset, history: xr.DataArray) -> xr.Dataset:
         most=highest_order(None, history.sizes["time"]),
     ).reset_coords(drop=True)
     result["ar_case"].attrs = dict(CASE_FLAGS)
-    if "variable" not in history.dims:
-        return result.isel(digit=0)
-    labels = {"variable": history["variable"].variable} if "variable" in history.coords else {}
-    return result.rename(digit="variable").assign_coords(labels)
+    return as_variables(result, history)

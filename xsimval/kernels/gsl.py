@@ -77,10 +77,10 @@ def _score_runs(
     history: np.ndarray,
     bounds: np.ndarray,
     bins: int,
-    work: tuple[Table, Blocks, Blocks, np.ndarray, np.ndarray, bool],
+    work: tuple[Table, Blocks, Blocks, np.ndarray, np.ndarray, np.ndarray, bool],
     out: tuple[np.ndarray, ...],
 ) -> None:
-    table, run, observed, nlogn, counts, dense = work
+    table, run, observed, nlogn, counts, starts, dense = work
     divergence, missed, status, made, distinct, entropy, size, history_status = out
     longest, steps = observed.total.size, runs.shape[3]
     kept = np.zeros(table.key.size, np.int64)
@@ -131,9 +131,14 @@ def _score_runs(
                 release_blocks(table, run, kept)
         for row in range(longest):
             for i in range(observed.distinct[row]):
-                made[cell, row, i >> 3] |= seen[row, i] << (i & 7)
+                made[cell, starts[row] + (i >> 3)] |= seen[row, i] << (i & 7)
         if kept.size:
             add_blocks(observed, kept, np.int64(-1))
+
+
+def flag_bytes(base: int, longest: int, steps: int) -> np.ndarray:
+    """Where each length's bits start, one for each block that history can hold, and their end."""
+    return np.cumsum([0, *((min(base**n, steps) + 7) // 8 for n in range(1, longest + 1))])
 
 
 def score_runs(
@@ -149,19 +154,21 @@ def score_runs(
     observed_steps = history.shape[2]
     n = np.arange(steps + observed_steps + 1.0)
     table = new_table(bins**variables, 1, longest, steps + observed_steps)
+    starts = flag_bytes(bins**variables, longest, observed_steps)
     work = (
         table,
         new_blocks(longest, steps),
         new_blocks(longest, observed_steps),
         n * np.log(np.maximum(n, 1)),
         np.zeros(table.tally.size, np.uint16 if steps < 2**16 else np.uint32),
+        starts,
         table.key.size == 0,
     )
     out = (
         np.full((cells, size, longest), np.nan),
         np.zeros((cells, size, longest), np.int32),
         np.full((cells, size), Status.NO_DATA, np.int8),
-        np.zeros((cells, longest, (observed_steps + 7) // 8), np.uint8),
+        np.zeros((cells, starts[-1]), np.uint8),
         np.zeros((cells, longest), np.int32),
         np.zeros((cells, longest)),
         np.zeros(cells, np.int64),

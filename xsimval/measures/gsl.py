@@ -9,7 +9,7 @@ from xsimval.core.apply import Input, Output, map_cells, map_runs
 from xsimval.core.errors import InputError, check_choice, check_count
 from xsimval.core.pairs import as_pair
 from xsimval.core.results import finish
-from xsimval.kernels.gsl import pooled_divergence, score_runs
+from xsimval.kernels.gsl import flag_bytes, pooled_divergence, score_runs
 from xsimval.kernels.status import Status, ensemble_status, is_usable
 from xsimval.measures.symbols import (
     Bounds,
@@ -67,17 +67,22 @@ def combine_runs(
     *,
     weights: np.ndarray,
     base: int,
+    span: int,
     per_run: bool = False,
     correction: bool = True,
     symmetric: bool = False,
 ) -> tuple[np.ndarray, ...]:
-    """Merge the runs' summaries. With `pooled`, `divergence` holds its leave-one-out values."""
+    """Merge the runs' summaries. With `pooled`, `divergence` holds its leave-one-out values.
+
+    `span` is history's length with its gaps, and `steps` that without.
+    """
     status = ensemble_status(run_status, history_status)
     used = is_usable(run_status)[..., None]
     n = used.sum(1)
     nats = np.log(base) * np.arange(1, weights.size + 1)
     if not per_run:
-        missed = (distinct - np.bitwise_count(made).sum(-1, dtype=np.int64))[:, None]
+        starts = flag_bytes(base, weights.size, span)[:-1]
+        missed = (distinct - np.add.reduceat(np.bitwise_count(made), starts, -1, np.int64))[:, None]
     with np.errstate(divide="ignore", invalid="ignore"):
         bias = missed / (2 * steps[:, None, None]) * (correction and not symmetric)
         offset = np.zeros_like(entropy) if symmetric else entropy
@@ -171,13 +176,16 @@ def gsl_div(
         "divergence": Output(_LENGTH),
         "missed": Output(_LENGTH, np.int32),
         "run_status": Output((), np.int8),
-        "made": Output(("length", "byte"), np.uint8, np.bitwise_or),
+        "made": Output(("byte",), np.uint8, np.bitwise_or),
         "distinct": Output(_LENGTH, np.int32, np.maximum),
         "entropy": Output(_LENGTH, merge=np.maximum),
         "steps": Output((), np.int64, np.maximum),
         "history_status": Output((), np.int8, np.maximum),
     }
-    dims = {"length": np.arange(1, max_length + 1), "byte": (history.sizes["time"] + 7) // 8}
+    dims = {
+        "length": np.arange(1, max_length + 1),
+        "byte": int(flag_bytes(base, max_length, history.sizes["time"])[-1]),
+    }
     parts = map_runs(
         score_runs, [*series, edges], outputs, dims=dims, bins=bins, longest=max_length
     )
@@ -211,6 +219,7 @@ def gsl_div(
         },
         weights=scaled_weights,
         base=base,
+        span=history.sizes["time"],
         per_run=estimator == "per_run",
         correction=bool(correction),
         symmetric=symmetric,
