@@ -2,7 +2,7 @@
 
 Run: python benchmarks/scale_cluster.py write FOLDER    (15 GB of files)
      python benchmarks/scale_cluster.py run FOLDER [--layout cmip] [--runs 10] [--workers 1] JOB...
-     python benchmarks/scale_cluster.py graph
+     python benchmarks/scale_cluster.py graph [--by-time]
      python benchmarks/scale_cluster.py many
 
 Compare `run` at 100 runs (8.2 GB) and at 10. It fails if a worker is lost.
@@ -30,18 +30,20 @@ COORDS = {
     "lat": np.linspace(-88.75, 88.75, 72),
     "lon": np.arange(0, 360, 2.5),
 }
+VARIANCE = xv.stats.variance()
 METHODS = ("run_average", "cross_section", "time_average", "pooled")
 JOBS = {
     "std": lambda runs, history: runs.std("time"),
     "gsl_div": lambda runs, history: xv.gsl_div(runs, history),
     "validate": lambda runs, history: xv.validate(runs, history),
-    "verdict": lambda runs, history: xv.validate(runs, history, measures=False),
+    "models": lambda runs, history: xv.validate({"a": runs[::2], "b": runs[1::2]}, history),
+    "median": lambda runs, _: xv.estimate(runs, xv.stats.median(), method="pooled"),
     "ar_test": lambda runs, history: xv.ar_test(runs, history),
-    "compare_models": lambda runs, _: xv.compare_models(runs[::2], runs[1::2], xv.stats.mean()),
+    "compare_models": lambda runs, _: xv.compare_models(runs[::2], runs[1::2], VARIANCE),
 } | {
     method: lambda runs, _, method=method: xv.estimate(
         runs,
-        xv.stats.mean(),
+        VARIANCE,
         method=method,
         times=runs.time.values[-1:] if method == "cross_section" else None,
     )
@@ -100,8 +102,8 @@ def measure(client, name, job, runs, history):
     print(
         f"{name:15} {runs.nbytes / 1e9:4.1f} GB, {len(pids)} worker(s): wall {wall:6.1f} s, "
         f"CPU {cpu_seconds(pids.values()) - cpu:6.1f} s, "
-        f"worker peak so far {max(client.run(peak_bytes).values()) / 1e9:.2f} GB, "
-        f"spilled so far {written / 1e9:.1f} GB, load {os.getloadavg()[0]:.1f}",
+        f"worker peak {max(client.run(peak_bytes).values()) / 1e9:.2f} GB, "
+        f"spilled {written / 1e9:.1f} GB",
         flush=True,
     )
 
@@ -116,11 +118,11 @@ def warm_up(names):
 
 def run(options):
     files = sorted((options.folder / options.layout).glob("*.nc"))
-    with local_cluster(options.workers, "1.5GB") as client:
-        client.run(warm_up, options.jobs)
-        runs = xv.open_ensemble(files[: len(files) * options.runs // RUNS])
-        history = xv.open_observed(options.folder / "history.nc")
-        for name in options.jobs:
+    for name in options.jobs:
+        with local_cluster(options.workers, "1.5GB") as client:
+            client.run(warm_up, [name])
+            runs = xv.open_ensemble(files[: len(files) * options.runs // RUNS])
+            history = xv.open_observed(options.folder / "history.nc")
             measure(client, name, JOBS[name], runs, history)
 
 
@@ -133,11 +135,11 @@ def many():
         measure(client, "100,000 runs", JOBS["validate"], runs, history)
 
 
-def graph():
-    """100 runs of 165 years of days on a grid of 460 by 900, in chunks of 108 MB."""
+def graph(options):
+    """100 runs of 165 years of days on a grid of 460 by 900, in chunks of about 110 MB."""
     coords = {"time": xr.date_range("1850-01-01", periods=60_265, freq="D")}
-    shape, chunks = (100, 60_265, 460, 900), (1, -1, 1, 450)
-    runs = da.zeros(shape, chunks=chunks, dtype=np.float32)
+    chunks = (1, 73, -1, -1) if options.by_time else (1, -1, 1, 450)
+    runs = da.zeros((100, 60_265, 460, 900), chunks=chunks, dtype=np.float32)
     runs = xr.DataArray(runs, coords, ("run", "time", "lat", "lon"))
     validate = xv.validate
     wall, cpu = time.perf_counter(), time.process_time()
@@ -161,7 +163,9 @@ def main():
     running.add_argument("--runs", type=int, default=RUNS)
     running.add_argument("--workers", type=int, default=2)
     running.set_defaults(do=run)
-    commands.add_parser("graph").set_defaults(do=lambda _: graph())
+    building = commands.add_parser("graph")
+    building.add_argument("--by-time", action="store_true", help="chunks of whole maps")
+    building.set_defaults(do=graph)
     commands.add_parser("many").set_defaults(do=lambda _: many())
     options = parser.parse_args()
     options.do(options)

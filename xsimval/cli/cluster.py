@@ -25,7 +25,7 @@ _CHUNKS_PER_WORKER = 16
 _LEAST_MEMORY = 500_000_000
 # Dask has glibc hand every freed array back to the system, and the next slab then pays for new
 # pages. These limits let slabs be reused, while whole chunks are still handed back.
-_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": 2**24, "MALLOC_TRIM_THRESHOLD_": 2**26}
+_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": 2**22, "MALLOC_TRIM_THRESHOLD_": 2**26}
 
 _OPTIONS = [
     click.option(
@@ -69,6 +69,8 @@ def local_cluster(workers: int | None, memory_limit: str | None) -> Iterator["Cl
     environ = "distributed.nanny.pre-spawn-environ"
     settings = {
         "array.chunk-size": min(chunk, limit // _CHUNKS_PER_WORKER) if limit else chunk,
+        # A chunk that is read ahead waits in memory, and is often sent on to another worker.
+        "distributed.scheduler.worker-saturation": 1.0,
         environ: dask.config.get(environ) | _ALLOCATOR,
     }
     with (

@@ -82,7 +82,7 @@ def lazily(task: Task, arrays: Sequence[Any], gathers: bool) -> list[da.Array]:
         arguments += [recut(x, leading, shared), (*own, *core)]
     axes = tuple(chunks)
     blocks = da.blockwise(
-        *(task, axes, *arguments),
+        *(task.block, axes, *arguments),
         concatenate=True,
         align_arrays=False,
         adjust_chunks=chunks,

@@ -38,6 +38,13 @@ def frozen(array: np.ndarray, dtype: Any = np.float64) -> np.ndarray:
     return view
 
 
+def _compact(summary: np.ndarray) -> np.ndarray:
+    """`summary`, held once if it is the same at every step, as counts of complete runs are."""
+    if summary.ndim and summary.dtype.kind == "u" and (summary == summary[..., :1]).all():
+        return np.broadcast_to(summary[..., :1].copy(), summary.shape)
+    return summary
+
+
 @dataclass(frozen=True)
 class Task:
     """A kernel, and the layout of what it takes and gives."""
@@ -83,12 +90,17 @@ class Task:
                         output.merge(result, part) if output.merge and runs.start else part
                     )
 
+    def block(self, *arrays: np.ndarray) -> Results:
+        """The results for one block, in a form that may wait for the other blocks of runs."""
+        pairs = zip(self(*arrays), self.outputs, strict=True)
+        return tuple(_compact(result) if output.merge else result for result, output in pairs)
+
     def join(self, blocks: Sequence[Results], *, by_run: bool) -> Results:
         """The results of consecutive blocks of runs as one; per-run outputs only with `by_run`."""
         joined: list[Any] = []
         for output, *parts in zip(self.outputs, *blocks, strict=True):
             if output.merge:
-                joined.append(np.asarray(reduce(output.merge, parts)))
+                joined.append(_compact(np.asarray(reduce(output.merge, parts))))
             else:
                 joined.append(np.concatenate(parts, -len(output.core) - 1) if by_run else None)
         return tuple(joined)
