@@ -7,6 +7,7 @@ import socket
 import sys
 from pathlib import Path
 
+import cloudpickle
 import dask.array as da
 import numpy as np
 import psutil
@@ -141,6 +142,11 @@ class TestOnACluster:
         monkeypatch.setattr(cluster, "version", lambda name: real(f"{name}-not-installed"))
         with pytest.raises(xv.InputError, match="There is no xsimval on worker"):
             cluster.check_versions(client)
+
+
+@pytest.mark.parametrize("module", [xv, xv.stats, xv.models, xv.plot, xv.datasets])
+def test_a_users_function_that_names_a_module_can_be_sent(module):
+    assert pickle.loads(cloudpickle.dumps(lambda: module))() is module
 
 
 def test_tasks_grow_linearly_with_chunks():

@@ -110,12 +110,12 @@ def summarize_aspects(
     )
 
 
-def beside_history(summary: xr.Dataset, history: xr.DataArray) -> xr.Dataset:
-    """The aspects of `history`, as run 0, and the runs' `summary` after them."""
+def beside_history(summary: xr.Dataset, history: xr.DataArray, gaps_of: xr.DataArray) -> xr.Dataset:
+    """The aspects of `history` at the steps `gaps_of` has, as run 0, and then the runs'."""
     cells = {d: n for d, n in summary["steps"].sizes.items() if d not in ("run", *history.dims)}
     history = history.expand_dims(cells) if cells else history
     ours = summary.drop_vars([name for name, c in summary.coords.items() if "run" in c.dims])
-    (theirs,) = _summarize(history.expand_dims("run"), history)
+    (theirs,) = _summarize(history.expand_dims("run"), gaps_of)
     theirs = theirs.drop_vars(list(theirs.coords)).assign_coords(ours.coords)
     return xr.concat([theirs, ours], "run", data_vars="all", coords="minimal", compat="override")
 

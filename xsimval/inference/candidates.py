@@ -69,10 +69,14 @@ def one_candidate(
     ensemble, observed = as_pair(*align(ensemble, observed, **alignment))
     runs, history = _transformed(ensemble, observed, transform)
     summary, published, keep = summarize_aspects(runs, history, measures, coverage=not transform)
-    keep = covered(ensemble) if keep is None else keep  # a transform needs the mask beforehand
-    whole = keep.chunks is None and keep.all()
-    judged = history if whole else _transformed(ensemble, _masked(observed, keep), transform)[1]
-    return Candidate(runs, history, beside_history(summary, judged), published)
+    if keep is not None:
+        judged, gaps_of = history, xr.where(keep, np.float32(0), np.float32(np.nan))
+    else:  # a transform needs the mask beforehand
+        keep = covered(ensemble)
+        whole = keep.chunks is None and keep.all()
+        judged = history if whole else _transformed(ensemble, _masked(observed, keep), transform)[1]
+        gaps_of = judged
+    return Candidate(runs, history, beside_history(summary, judged, gaps_of), published)
 
 
 def _on_steps(
@@ -87,7 +91,7 @@ def _on_steps(
     def build(x: xr.DataArray) -> Candidate:
         x, seen = _transformed(with_steps(_masked(x, counted), _SHARED_STEPS), history, transform)
         summary, published, _ = summarize_aspects(x, seen, measures)
-        return Candidate(x, seen, beside_history(summary, seen), published)
+        return Candidate(x, seen, beside_history(summary, seen, seen), published)
 
     return build(reread(runs, lambda x: build(x).summary))
 

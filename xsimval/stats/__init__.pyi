@@ -1,7 +1,5 @@
 from .base import PathStatistic as PathStatistic
 from .base import Statistic as Statistic
-from .custom import custom as custom
-from .custom import from_moments as from_moments
 from .dependence import autocorrelation as autocorrelation
 from .dependence import cross_correlation as cross_correlation
 from .dependence import volatility_clustering as volatility_clustering
@@ -18,3 +16,5 @@ from .order import median as median
 from .order import quantiles as quantiles
 from .path import tail_index as tail_index
 from .path import trend as trend
+from .user_defined import custom as custom
+from .user_defined import from_moments as from_moments
