@@ -49,6 +49,11 @@ def test_any_chunks_give_the_same_answer(chunks, lat, history_lat, limit):
     xr.testing.assert_equal(result.most.transpose(*most.dims), most)
 
 
+def test_empty_chunks_are_skipped():
+    runs = RUNS.chunk(run=(0, 15, 0, 25), time=(20, 0, 20), lat=(9, 0))
+    xr.testing.assert_allclose(xv.gsl_div(runs, RUNS[0] ** 2), xv.gsl_div(RUNS, RUNS[0] ** 2))
+
+
 @pytest.mark.parametrize("core", ["time", "run"])
 def test_a_shuffle_keeps_blocks_bounded_and_tasks_few(core):
     x = RUNS.chunk({core: 1})

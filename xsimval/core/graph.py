@@ -30,7 +30,8 @@ def _block_chunks(task: Task, arrays: Sequence[Any], gathers: bool) -> list[Chun
         if isinstance(x, da.Array):
             own = x.chunks[: x.ndim - len(layout.core)]
             for axis, sizes in enumerate(own, len(loop) - len(layout.loop(x.shape))):
-                chunks[axis] = sizes if sum(sizes) == sum(chunks[axis]) else chunks[axis]
+                if sum(sizes) == sum(chunks[axis]):
+                    chunks[axis] = tuple(size for size in sizes if size)
     read = [math.prod(layout.core) * x.itemsize for x, layout in pairs]
     item = _SUMMARY_WEIGHT * sum(read) if gathers else max(read)
     merged = sum(o.nbytes for o in task.outputs if o.merge)
