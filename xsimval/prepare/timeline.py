@@ -166,7 +166,7 @@ def _from_numbers(values: np.ndarray, years: bool) -> Timeline:
         usual = float(np.median(gaps)) if gaps.size else 1
         if abs(usual * 365 - 1) < 0.15:
             start = (np.floor(values) - 1970).astype(np.int64).astype("M8[Y]")
-            days = (start + 1).astype("M8[D]") - start.astype("M8[D]")
+            days = (start + np.timedelta64(1, "Y")).astype("M8[D]") - start.astype("M8[D]")
             return _from_dates(pd.DatetimeIndex(start + days * (values % 1 + 0.25 / 365)))
         # 1850.08 is February, although it falls just short of 1850 + 1/12.
         months = np.floor(values * 12.0 + 0.1).astype(np.int64)
