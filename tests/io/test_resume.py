@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 
 import xsimval as xv
 from xsimval.io.resume import regions
@@ -89,6 +90,17 @@ def test_another_job_is_refused():
     ]:
         with pytest.raises(xv.InputError, match="not made from these inputs"):
             xv.validate(**job | change)
+
+
+def test_a_zarr_input_that_was_changed_in_place_is_refused():
+    runs, history = inputs()
+    runs = runs.to_dataset(name="x")
+    runs.to_zarr("runs.zarr", zarr_format=2)
+    for _ in range(2):
+        xv.validate(xv.open_ensemble("runs.zarr"), history, checkpoint="job.zarr")
+    zarr.open_array("runs.zarr/x", mode="r+")[0] = 1.0
+    with pytest.raises(xv.InputError, match="not made from these inputs"):
+        xv.validate(xv.open_ensemble("runs.zarr"), history, checkpoint="job.zarr")
 
 
 def test_bad_checkpoints():

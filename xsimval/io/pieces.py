@@ -122,11 +122,23 @@ def _from_table(source: Path | pd.DataFrame, name: str, options: Options) -> Pie
     return Piece(name, array, parameters=json.loads(dataset.attrs.get("parameters", "{}")))
 
 
+def _open_zarr(path: Path) -> xr.Dataset:
+    """The store, lazily. Its tasks are named for its last change, so a checkpoint notices one."""
+    store = partial(xr.open_zarr, path, decode_times=False, consolidated=False)
+    dataset = store().assign_coords(store(chunks=None).coords.to_dataset().load().coords)
+    for name, variable in dataset.data_vars.items():
+        if variable.chunks:
+            files = (path / str(name)).rglob("*")
+            modified = max((file.stat().st_mtime_ns for file in files), default=0)
+            token = tokenize(variable.data.name, modified)
+            variable.data = variable.data.map_blocks(np.asarray, name=f"read-{token}")
+    return dataset
+
+
 def _as_dataset(source: Any, options: Options) -> xr.Dataset:
     if isinstance(source, Path):
         try:
-            store = partial(xr.open_zarr, source, decode_times=False, consolidated=False)
-            source = store().assign_coords(store(chunks=None).coords.to_dataset().load().coords)
+            source = _open_zarr(source)
         except ImportError:
             raise InputError("Reading Zarr needs: pip install 'xsimval[zarr]'.") from None
         except (OSError, ValueError, KeyError, TypeError) as error:

@@ -80,6 +80,10 @@ def _fitted(
 def _polish_fractional(d: float, z: np.ndarray) -> Fitted:
     """Newton's method on the exact loss, from Whittle's estimate."""
     low, high, h = D_MIDDLE - D_REACH, D_MIDDLE + D_REACH, 2e-4
+    # The first step need not be exact, so it takes the asymptotic curvature and saves a loss.
+    below, above = fractional_losses([d - h, d + h], z)
+    step = (below[0] - above[0]) / (2 * h) / (z.size * np.pi**2 / 6)
+    d = min(max(d + step, low), 0.48) if abs(step) < 0.05 else d
     for _ in range(60):
         below, at, above = fractional_losses([d - h, d, d + h], z)
         slope, curvature = (above[0] - below[0]) / (2 * h), (above[0] + below[0] - 2 * at[0]) / h**2

@@ -28,8 +28,11 @@ def standardise(x: np.ndarray, fewest: int) -> tuple[np.ndarray, float, float, S
     z = x[known[0] : known[-1] + 1] - x[known[0]]
     if (size := np.abs(z).max()) == 0:
         return x, np.nan, np.nan, Status.CONSTANT
-    mean, spread = (z / size).mean() * size, (z / size).std() * size
-    return (z - mean) / spread, x[known[0]] + mean, spread, Status.OK
+    z = z / size
+    mean = z.sum() / z.size
+    z -= mean
+    spread = np.sqrt(z @ z / z.size)
+    return z / spread, x[known[0]] + mean * size, spread * size, Status.OK
 
 
 def fit_each(x: np.ndarray, fit: Callable[[np.ndarray], Fitted], size: int, fewest: int) -> Fitted:
