@@ -107,6 +107,15 @@ class TestOnACluster:
         future = client.compute(xv.validate(field(20, {"run": 3}), field(1)[0]))
         xr.testing.assert_allclose(future.result(), expected, rtol=1e-10)
 
+    def test_persisted_runs_can_be_read_again(self, client):
+        runs, history = field(20, {"run": 7, "lat": 3}).persist(), field(1)[0]
+        jobs = [
+            lambda x: xv.validate({"a": x, "b": x[:9] * 2}, history, measures=False),
+            lambda x: xv.estimate(x + 1, xv.stats.variance(), method="time_average"),
+        ]
+        for job in jobs:
+            xr.testing.assert_allclose(client.compute(job(runs)).result(), job(field(20)))
+
     def test_a_killed_worker_changes_nothing(self, client, expected):
         mark = Path("killed").absolute()
 
@@ -157,8 +166,9 @@ def test_tasks_grow_linearly_with_chunks():
     assert few < many <= 10 * few
 
 
-def test_history_in_memory_is_sent_once():
+@pytest.mark.parametrize("transform", [None, "anomaly"])
+def test_history_in_memory_is_sent_once(transform):
     history = field(1, steps=500, cells=1000)[0]
     runs = history.copy(data=da.zeros(history.shape)).expand_dims(run=50).chunk(run=1)
-    graph = xv.validate(runs, history).__dask_graph__()
-    assert len(pickle.dumps(dict(graph))) < 10 * history.nbytes
+    graph = xv.validate(runs, history, transform=transform).__dask_graph__()
+    assert len(pickle.dumps(dict(graph))) < 1.5 * history.nbytes

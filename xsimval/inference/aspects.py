@@ -35,7 +35,7 @@ def _count_present(runs: np.ndarray, *_: np.ndarray) -> tuple[np.ndarray]:
 def _presence(ensemble: xr.DataArray, core: tuple[str, ...]) -> Summary:
     # There is a count for each value of a run, so a wide type would take more room than the run.
     narrow = np.min_scalar_type(2 * ensemble.sizes["run"])
-    return Summary(_count_present, {"present": Output(core, narrow, np.add)}, {})
+    return Summary(_count_present, {"runs_present": Output(core, narrow, np.add)}, {})
 
 
 def _mostly(counts: xr.DataArray) -> xr.DataArray:
@@ -46,7 +46,7 @@ def _mostly(counts: xr.DataArray) -> xr.DataArray:
 def covered(ensemble: xr.DataArray) -> xr.DataArray:
     """The steps at which at least half of the runs have data."""
     (counts,) = map_runs_once([_presence(ensemble, ())], [Input(ensemble, (), ensemble.dtype)])
-    return _mostly(counts["present"])
+    return _mostly(counts["runs_present"])
 
 
 def _labels(x: xr.DataArray) -> dict[str, tuple[str, list[str]]]:
@@ -106,7 +106,7 @@ def summarize_aspects(
     return Found(
         aspects,
         published_measures(sums[0], history) if measures else xr.Dataset(),
-        _mostly(as_variables(sums[-1]["present"], history)) if coverage else None,
+        _mostly(as_variables(sums[-1]["runs_present"], history)) if coverage else None,
     )
 
 

@@ -16,6 +16,7 @@ from xsimval.prepare.transforms import transform as apply_transforms
 
 Transforms = str | Sequence[str] | None
 
+_LARGE_BYTES = 2**20
 _SHARED_STEPS = (
     "Models are compared where all have data; one whose data fill under half as many of those "
     "steps as the fullest counts as having none."
@@ -54,6 +55,15 @@ def _transformed(
     return apply_transforms(runs, history, transform) if transform else (runs, history)
 
 
+def _aligned(ensemble: Any, observed: Any, **alignment: Any) -> tuple[xr.DataArray, xr.DataArray]:
+    """The pair. Beside lazy runs a large history turns lazy too, or each use would send a copy."""
+    runs, history = as_pair(*align(ensemble, observed, **alignment))
+    if runs.chunks and not history.chunks and history.nbytes > _LARGE_BYTES:
+        chunks = {dim: runs.variable.chunksizes.get(dim, -1) for dim in history.dims}
+        history = history.copy(deep=False, data=history.variable.chunk(chunks).data)
+    return runs, history
+
+
 def _masked(x: xr.DataArray, keep: xr.DataArray) -> xr.DataArray:
     return x.where(keep).assign_attrs(x.attrs)
 
@@ -66,7 +76,7 @@ def one_candidate(
     History is judged only at steps that most runs have. The runs need no such mask, so each
     chunk of them is read once and dropped, without waiting for the others.
     """
-    ensemble, observed = as_pair(*align(ensemble, observed, **alignment))
+    ensemble, observed = _aligned(ensemble, observed, **alignment)
     runs, history = _transformed(ensemble, observed, transform)
     summary, published, keep = summarize_aspects(runs, history, measures, coverage=not transform)
     if keep is not None:
@@ -101,7 +111,7 @@ def candidates(
 ) -> dict[Hashable, Candidate]:
     """Align and transform several models, at the steps that all of them cover."""
     named = as_models(models, run_dim=alignment.pop("run_dim"), time_dim=alignment["time_dim"])
-    pairs = {name: as_pair(*align(x, observed, **alignment)) for name, x in named.items()}
+    pairs = {name: _aligned(x, observed, **alignment) for name, x in named.items()}
     histories = [history for _, history in pairs.values()]
     if not all(h["time"].equals(histories[0]["time"]) for h in histories):
         shared = histories[0]

@@ -125,19 +125,19 @@ def published_summary(history: xr.DataArray) -> Summary:
     ar = ar_summary(most)
     outputs = {
         "gsl_flags": Output(("digit",), np.int8),
-        "divergence": Output(_BY_LENGTH, merge=np.add),
-        "made": Output(("digit", "_byte"), np.uint8, np.bitwise_or),
-        "distinct": Output(_BY_LENGTH, np.int32, np.maximum),
-        "entropy": Output(_BY_LENGTH, merge=np.maximum),
+        "gsl_divergence": Output(_BY_LENGTH, merge=np.add),
+        "gsl_made": Output(("digit", "_byte"), np.uint8, np.bitwise_or),
+        "gsl_distinct": Output(_BY_LENGTH, np.int32, np.maximum),
+        "gsl_entropy": Output(_BY_LENGTH, merge=np.maximum),
         "gsl_steps": Output(("digit",), np.int64, np.maximum),
         "gsl_flag": Output(("digit",), np.int8, np.maximum),
         "state_flags": Output((), np.int8),
         "state_flag": Output((), np.int8, np.maximum),
-        "distances": Output(("_distance",), merge=np.add),
+        "state_distances": Output(("_distance",), merge=np.add),
         "states_made": Output(("_state",), merge=np.add),
         "states_seen": Output(("_state",), merge=np.maximum),
         **{name: o._replace(core=("digit", *o.core)) for name, o in ar.outputs.items()},
-        "slope": Output(("digit",)),
+        "wald_slope": Output(("digit",)),
     }
     dims = {
         "length": _LONGEST,
