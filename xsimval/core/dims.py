@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from xsimval.core.chunks import Labelled
 from xsimval.core.errors import InputError, option
 
 Data = xr.DataArray | xr.Dataset
@@ -78,6 +79,15 @@ def stack_variables(dataset: xr.Dataset, time: Hashable, what: str = "data") -> 
     stacked = dataset[names].to_dataarray("variable")
     units = [str(dataset[name].attrs.get("units", "")) for name in names]
     return stacked.assign_coords(units=("variable", units)) if any(units) else stacked
+
+
+def _labels(x: Data, dims: set[str]) -> list[Hashable]:
+    return [name for name, c in x.coords.items() if {name, *c.dims} & dims]
+
+
+def without_labels(x: Labelled, *dims: str) -> Labelled:
+    """`x` without its coordinates of, or along, `dims`."""
+    return x.drop_vars(_labels(x, set(dims)))
 
 
 def _rename(x: xr.DataArray, dim: Hashable, role: str) -> xr.DataArray:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xsimval.core.apply import Input, Output, Summary, map_cells, map_runs_once
+from xsimval.core.dims import without_labels
 from xsimval.core.errors import InputError
 from xsimval.inference.published import published_measures, published_summary
 from xsimval.kernels.aspects import FEWEST_STEPS, PATTERNS, STATISTICS, summarize
@@ -114,7 +115,7 @@ def beside_history(summary: xr.Dataset, history: xr.DataArray, gaps_of: xr.DataA
     """The aspects of `history` at the steps `gaps_of` has, as run 0, and then the runs'."""
     cells = {d: n for d, n in summary["steps"].sizes.items() if d not in ("run", *history.dims)}
     history = history.expand_dims(cells) if cells else history
-    ours = summary.drop_vars([name for name, c in summary.coords.items() if "run" in c.dims])
+    ours = without_labels(summary, "run")
     (theirs,) = _summarize(history.expand_dims("run"), gaps_of)
     theirs = theirs.drop_vars(list(theirs.coords)).assign_coords(ours.coords)
     return xr.concat([theirs, ours], "run", data_vars="all", coords="minimal", compat="override")

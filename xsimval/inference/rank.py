@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xsimval.core.apply import Input, Output, map_cells
+from xsimval.core.dims import without_labels
 from xsimval.core.errors import InputError, check_choice, check_count
 from xsimval.core.pairs import as_pair, check_equal_lengths
 from xsimval.core.results import finish
@@ -31,10 +32,7 @@ NULL_HYPOTHESIS = "History is one more run of the model: it and the runs are exc
 
 def with_history(ensemble: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
     """History and then the runs along ``run``, step by step, all with history's gaps."""
-    runs, history = (
-        x.drop_vars([name for name, c in x.coords.items() if {"run", "time"} & set(c.dims)])
-        for x in (ensemble, observed)
-    )
+    runs, history = (without_labels(x, "run", "time") for x in (ensemble, observed))
     runs = runs.where(np.isfinite(history))
     history = history.broadcast_like(runs.isel(run=0)).expand_dims("run").transpose(*runs.dims)
     history = history.drop_vars(list(history.coords)).assign_coords(runs.coords)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xsimval.core.apply import Input, Output, map_cells
 from xsimval.core.chunks import Labelled
-from xsimval.core.dims import as_series, check_time_order
+from xsimval.core.dims import as_series, check_time_order, without_labels
 from xsimval.core.errors import InputError, check_choice, check_count
 from xsimval.core.pairs import match_cells
 from xsimval.core.results import finish
@@ -41,8 +41,7 @@ def check_block_length(name: str, length: Any, *series: xr.DataArray) -> int:
 def as_digits(x: xr.DataArray, joint: bool) -> xr.DataArray:
     """`x` with a dimension ``digit`` for the variables that make one symbol together."""
     if joint and "variable" in x.dims:
-        labels = [name for name, c in x.coords.items() if "variable" in c.dims]
-        return x.drop_vars(labels).rename(variable="digit")
+        return without_labels(x, "variable").rename(variable="digit")
     return x.expand_dims("digit")
 
 

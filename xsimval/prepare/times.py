@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xsimval.core.dims import without_labels
 from xsimval.core.errors import InputError, XsimvalWarning
 from xsimval.core.results import with_steps
 from xsimval.prepare.timeline import DAY, GREGORIAN, Timeline, is_dates, months_of, timeline
@@ -78,13 +79,9 @@ def tidy_times(x: xr.DataArray, what: str) -> xr.DataArray:
     return with_steps(x.isel(time=index.argsort()), f"Sorted the times of {what}.")
 
 
-def without_times(x: xr.DataArray) -> xr.DataArray:
-    return x.drop_vars([name for name, c in x.coords.items() if "time" in c.dims])
-
-
 def take(x: xr.DataArray, positions: np.ndarray) -> xr.DataArray:
     """The steps of `x` at `positions`, unlabelled. Position -1 gives NaN."""
-    x = without_times(x)
+    x = without_labels(x, "time")
     if positions[0] >= 0 and (np.diff(positions) == 1).all():
         return x.isel(time=slice(positions[0], positions[-1] + 1))
     x = x.isel(time=np.maximum(positions, 0))

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from xsimval.core.dims import without_labels
 from xsimval.core.errors import check_count
 from xsimval.core.results import steps, with_steps
 from xsimval.prepare.align import Pair, match
@@ -32,7 +33,7 @@ def align_models(
 
 def transform_models(a: xr.DataArray, b: xr.DataArray, chain: Sequence[str]) -> Pair:
     """Transform the runs of two aligned models as one ensemble, to treat them alike."""
-    unlabelled = [x.drop_vars([n for n, c in x.coords.items() if "run" in c.dims]) for x in (a, b)]
+    unlabelled = [without_labels(x, "run") for x in (a, b)]
     runs = xr.concat(unlabelled, "run", coords="minimal", compat="override")
     # In history's place, the mean run adds no gaps and leaves the ensemble mean as it is.
     stand_in = runs.fillna(0).sum("run") / runs.count("run").where(lambda count: count > 0)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xsimval.core.dims import without_labels
 from xsimval.core.errors import InputError
 from xsimval.stats.base import Statistic
 from xsimval.stats.functional import Functional
@@ -83,11 +84,6 @@ def select(statistics: Statistics, x: xr.DataArray) -> Selection:
             f"A lag of {selection.span} does not fit in {x.sizes['time']} steps. Use shorter lags."
         )
     return selection
-
-
-def without_labels(x: xr.DataArray, *dims: str) -> xr.DataArray:
-    """`x` without its coordinates of, or along, `dims`."""
-    return x.drop_vars([name for name, c in x.coords.items() if {name, *c.dims} & set(dims)])
 
 
 def bare(x: xr.DataArray) -> xr.DataArray:
