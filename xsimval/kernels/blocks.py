@@ -140,43 +140,6 @@ def count_blocks(symbols: np.ndarray, table: Table, blocks: Blocks) -> None:
 
 
 @kernel
-def tally_densely(symbols: np.ndarray, table: Table, codes: np.ndarray, counts: np.ndarray) -> bool:
-    """Overwrite `counts` (by slot) for a series without gaps, in a table with nothing hashed.
-
-    Several times as fast as `count_blocks` for small alphabets, as all but one loop vectorise.
-    `codes` is uint32 scratch. Returns False, with nothing done, if there is a gap.
-    """
-    lowest = 0
-    for t in range(symbols.size):
-        lowest = min(lowest, symbols[t])
-    if lowest < 0:
-        return False
-    longest, base = table.shift.size, np.uint32(table.power[1])
-    digits, code = codes[0, : symbols.size], codes[1, : symbols.size - longest + 1]
-    for t in range(digits.size):
-        digits[t] = symbols[t]
-    code[:] = 0
-    for place in range(longest):
-        later = digits[place:]
-        for t in range(code.size):
-            code[t] = np.uint32(code[t] * base) + later[t]
-    longer = counts[table.start[longest - 1] :]
-    longer[:] = 0
-    for t in range(code.size):
-        longer[code[t]] += 1
-    for row in range(longest - 2, -1, -1):
-        shorter = counts[table.start[row] : table.start[row + 1]]
-        shorter[:] = 0
-        for oldest in range(base):
-            part = longer[oldest * shorter.size :]
-            for i in range(shorter.size):
-                shorter[i] += part[i]
-        shorter[code[0] // table.power[longest - 1 - row]] += 1
-        longer = shorter
-    return True
-
-
-@kernel
 def add_blocks(blocks: Blocks, counts: np.ndarray, sign: int | np.int64) -> None:
     """Add (`sign` 1) or take away (-1) a series' occurrences in `counts` (integers, by slot)."""
     for row in range(blocks.distinct.size):

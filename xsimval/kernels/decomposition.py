@@ -4,26 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xsimval.kernels.jit import kernel, summing_kernel
-from xsimval.kernels.layout import frozen
+from xsimval.kernels.aspects import LAGS, PATTERNS, count_patterns, lagged_sums, response_products
+from xsimval.kernels.jit import kernel, step, summing_kernel
+from xsimval.kernels.layout import aligned_rows, frozen
+from xsimval.kernels.signal import Signal, cancels, complete_lines
 from xsimval.kernels.status import Status
-from xsimval.kernels.symbols import finite_range
 
 FEWEST_STEPS = 8
 
-_CANCELLED = 0.05  # The sum of independent runs changes as much as all of them together, or more.
-
-
-class Signal(NamedTuple):
-    """The runs' sum and number (cell, variable, time), and their summed squared `changes`."""
-
-    total: np.ndarray
-    present: np.ndarray
-    changes: np.ndarray
+_NO_DATA, _CONSTANT, _TOO_SHORT = int(Status.NO_DATA), int(Status.CONSTANT), int(Status.TOO_SHORT)
+# Where the kernel keeps the numbers of one variable. The first nine stand alone.
+_LAGGED = 9
+_CLUSTERED = _LAGGED + LAGS
+_RESPONSE = _CLUSTERED + 4
+_NUMBERS = _RESPONSE + 15
 
 
 class Parts(NamedTuple):
-    """What every statistic of a verdict starts from. Curves are zero at gaps.
+    """What every statistic of a verdict starts from.
 
     Attributes
     ----------
@@ -31,208 +29,248 @@ class Parts(NamedTuple):
         The series as given, without regard to `known`.
     span : (series, 2)
         History's first step, and the one after its last.
-    steps, flag : (series,)
-        The number of steps used, and a `Status`.
-    known, paired : (series, time)
-        1 at the steps used, and at those whose predecessor is used too.
-    mean, slope, spread : (series, variable)
+    flag, steps, pairs : (series,)
+        A `Status`, and the numbers of steps that are `known` and that are `paired`.
+    known : (series, time)
+        The steps used.
+    detrended, internal : (series, variable, time)
+        The series less its line and divided by `scale`, and what the mean of the other series
+        leaves of that, with a mean square of 1. Both are zero at gaps.
+    shocks : (series, variable, time)
+        The AR(1) residuals of `internal` with a mean square of 1, in single precision. They are
+        NaN at steps that are not `paired`.
+    mean, slope, spread, scale : (series, variable)
         The straight line, and the standard deviation of the internal part, in the data's units.
-    detrended, others : (series, variable, time)
-        The series, and the mean of the other series, less their lines and divided by `scale`.
-    internal, shocks, sizes : (series, variable, time)
-        What `others` leaves of `detrended`, its AR(1) residuals, and their absolute values
-        about their mean, each with a mean square of 1.
+    skewness, kurtosis, drift : (series, variable)
+        Of the internal part; and the correlation of the shocks' sizes with half a cosine over
+        `span`, which sees a gradual change as well as a line does, and a sudden one better.
+    autocorrelation, clustering : (series, variable, lag)
+        Of the internal part and of the shocks' sizes, from lag 1.
+    patterns, response : (series, variable, ...)
+        The results of `count_patterns` and `response_products`.
     """
 
     values: np.ndarray
     span: np.ndarray
-    steps: np.ndarray
     flag: np.ndarray
+    steps: np.ndarray
+    pairs: np.ndarray
     known: np.ndarray
-    paired: np.ndarray
+    detrended: np.ndarray
+    internal: np.ndarray
+    shocks: np.ndarray
     mean: np.ndarray
     slope: np.ndarray
     spread: np.ndarray
     scale: np.ndarray
-    detrended: np.ndarray
-    others: np.ndarray
-    internal: np.ndarray
-    shocks: np.ndarray
-    sizes: np.ndarray
+    skewness: np.ndarray
+    kurtosis: np.ndarray
+    drift: np.ndarray
+    autocorrelation: np.ndarray
+    clustering: np.ndarray
+    patterns: np.ndarray
+    response: np.ndarray
 
-
-@summing_kernel
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = 0.0
-    for t in range(b.size):
-        total += a[t] * b[t]
-    return total
-
-
-@summing_kernel
-def _detrend(z: np.ndarray, known: np.ndarray) -> tuple[float, float]:
-    """Take the straight line out of `z`, and give its mean and slope."""
-    n = middle = mean = 0.0
-    for t in range(z.size):
-        n += known[t]
-        middle += known[t] * t
-        mean += z[t]
-    middle, mean = middle / n, mean / n
-    spread = slope = 0.0
-    for t in range(z.size):
-        spread += known[t] * (t - middle) ** 2
-        slope += known[t] * (t - middle) * (z[t] - mean)
-    slope /= spread
-    for t in range(z.size):
-        z[t] = known[t] * (z[t] - mean - slope * (t - middle))
-    return mean, slope
-
-
-@summing_kernel
-def _standardise(z: np.ndarray, n: float, least: float) -> float:
-    """Give `z` a mean square of 1, or of 0 if it was under `least`. Returns its root."""
-    variance = _dot(z, z) / n
-    root = np.sqrt(variance) if variance > least else 0.0
-    inverse = 1 / root if variance > least else 0.0
-    for t in range(z.size):
-        z[t] *= inverse
-    return root
-
-
-@summing_kernel
-def _shocks(
-    r: np.ndarray, paired: np.ndarray, pairs: float, shock: np.ndarray, size: np.ndarray
-) -> None:
-    """What the step before leaves unexplained, so that a fault in memory is not one in shocks."""
-    later = r[1:]
-    slope = _dot(r, later) / pairs
-    shock[0] = 0.0
-    after, both = shock[1:], paired[1:]
-    for t in range(later.size):
-        after[t] = both[t] * (later[t] - slope * r[t])
-    _standardise(shock, pairs, 1e-18 / pairs)
-    mean = 0.0
-    for t in range(shock.size):
-        mean += abs(shock[t])
-    mean /= pairs
-    for t in range(shock.size):
-        size[t] = paired[t] * (abs(shock[t]) - mean)
-    _standardise(size, pairs, 1e-9 / pairs)
-
-
-@summing_kernel
-def _cancel(total: np.ndarray, history: np.ndarray, changes: float) -> bool:
-    """Whether the ensemble mean was subtracted beforehand, with history in it or not.
-
-    The others' mean is then a run's own mirror image, and taking it out would leave nothing.
-    """
-    alone = together = pairs = 0.0
-    later, seen = total[1:], history[1:]
-    for t in range(later.size):
-        known = abs(seen[t] - history[t]) < np.inf
-        change = later[t] - total[t] if known else 0.0
-        alone += change**2
-        together += (change + seen[t] - history[t]) ** 2 if known else 0.0
-        pairs += known
-    return min(alone, together) < _CANCELLED * changes * pairs / later.size
+    @property
+    def paired(self) -> np.ndarray:
+        """The steps (series, time) that are used, and whose predecessor is too."""
+        return ~np.isnan(self.shocks[:, 0])
 
 
 @kernel
+def _inverse(x: float) -> float:
+    """Or 0 for what is next to 0. In a kernel that may reorder, loops would divide instead."""
+    return 1 / x if x > 1e-300 else 0.0
+
+
+@step
+def _masks(
+    known: np.ndarray, time: np.ndarray, wave: np.ndarray, mask: np.ndarray, paired: np.ndarray
+) -> tuple[float, ...]:
+    """Fill `paired` from `mask`. Gives their sums, and the moments of `time` and of `wave`."""
+    n = pairs = apart = first = second = wave_first = wave_second = 0.0
+    for t in range(known.size):
+        both = mask[t] * mask[t + 1]
+        paired[t + 1], known[t] = both, mask[t] > 0
+        n, pairs, apart = n + mask[t], pairs + both, apart + mask[t] * mask[t + 2]
+        first, second = first + mask[t] * time[t], second + mask[t] * time[t] * time[t]
+        wave_first += both * wave[t + 1]
+        wave_second += both * wave[t + 1] * wave[t + 1]
+    middle, wave_spread = first * _inverse(n), np.sqrt(pairs * wave_second - wave_first**2)
+    return n, pairs, apart, middle, second - first * middle, wave_spread
+
+
+@step
+def _extent(x: np.ndarray, mask: np.ndarray, weight: float) -> tuple[float, float]:
+    """A value of `x`, and half the mean distance from it.
+
+    In such units no square overflows, and rounding can be told from variation.
+    """
+    first = 0
+    while not mask[first]:
+        first += 1
+    origin, half = x[first], 0.0
+    for t in range(x.size):
+        distance = abs(0.5 * x[t] - 0.5 * origin) * weight
+        half += distance if mask[t] > 0 else 0.0
+    return origin, half
+
+
+@step
+def _detrend(
+    z: np.ndarray,
+    m: np.ndarray,
+    mask: np.ndarray,
+    time: np.ndarray,
+    middle: float,
+    lines: tuple[float, ...],
+) -> tuple[float, float, float]:
+    """Take their `lines` out of `z` and `m`, and give their inner products."""
+    zz = zm = mm = 0.0
+    for t in range(z.size):
+        own = mask[t] * (z[t] - lines[0] - lines[1] * (time[t] - middle))
+        others = mask[t] * (m[t] - lines[2] - lines[3] * (time[t] - middle))
+        z[t], m[t] = own, others
+        zz, zm, mm = zz + own * own, zm + own * others, mm + others * others
+    return zz, zm, mm
+
+
+@step
+def _rest(z: np.ndarray, m: np.ndarray, loading: float, r: np.ndarray) -> tuple[float, ...]:
+    """Fill `r` with what `m` leaves of `z`, and give the sums of its powers from the second."""
+    second = third = fourth = 0.0
+    for t in range(z.size):
+        rest = z[t] - loading * m[t]
+        r[t], square = rest, rest * rest
+        second, third, fourth = second + square, third + square * rest, fourth + square * square
+    return second, third, fourth
+
+
+@step
+def _shocks(
+    r: np.ndarray,
+    unit: float,
+    memory: float,
+    paired: np.ndarray,
+    internal: np.ndarray,
+    e: np.ndarray,
+) -> tuple[float, float]:
+    """What the step before leaves unexplained, so that a fault in memory is not one in shocks."""
+    squares = sizes = 0.0
+    e[0] = 0.0
+    for t in range(internal.size):
+        shock = paired[t + 1] * unit * (r[t + 1] - memory * r[t])
+        internal[t], e[t + 1] = unit * r[t], shock
+        squares, sizes = squares + shock * shock, sizes + abs(shock)
+    return squares, sizes
+
+
+@step
+def _sizes(
+    e: np.ndarray,
+    unit: float,
+    usual: float,
+    paired: np.ndarray,
+    wave: np.ndarray,
+    shocks: np.ndarray,
+    sizes: np.ndarray,
+) -> tuple[float, float]:
+    """Store the `shocks`, and their `sizes`: their absolute values about the `usual` one."""
+    squares = along = 0.0
+    for t in range(shocks.size):
+        shock, both = unit * e[t], paired[t]
+        size = both * (abs(shock) - usual)
+        shocks[t], sizes[t] = shock if both > 0 else np.nan, size
+        squares, along = squares + size * size, along + size * wave[t]
+    return squares, along
+
+
+@summing_kernel
 def _decompose(
     runs: np.ndarray,
     history: np.ndarray,
+    whole: np.ndarray,
+    span: np.ndarray,
     total: np.ndarray,
     present: np.ndarray,
     changes: np.ndarray,
     remove: bool,
-    masks: np.ndarray,
-    numbers: np.ndarray,
+    scratch: np.ndarray,
+    codes: np.ndarray,
+    counts: np.ndarray,
+    known: np.ndarray,
     curves: np.ndarray,
-    flag: np.ndarray,
+    shocks: np.ndarray,
+    numbers: np.ndarray,
+    patterns: np.ndarray,
 ) -> None:
     cells, size, variables, steps = runs.shape
-    removed = np.zeros(variables, np.bool_)
+    time, wave, mask, paired = scratch[0], scratch[1], scratch[2], scratch[3]
+    m, r, e, removed = scratch[4], scratch[5], scratch[6], scratch[7]
+    start = stop = -1
     for series in range(cells * size):
-        cell, run = series // size, series % size
-        for v in range(variables if remove and run == 0 else 0):
-            removed[v] = not _cancel(total[cell, v], history[cell, v], changes[cell, v])
-        known, paired = masks[0, series], masks[1, series]
-        for t in range(steps):
-            known[t] = 1.0
-        for v in range(variables):
-            x, seen = runs[cell, run, v], history[cell, v]
+        cell, run, tally = series // size, series % size, counts[series]
+        if span[cell, 0] != start or span[cell, 1] != stop:
+            start, stop = span[cell, 0], span[cell, 1]
             for t in range(steps):
-                known[t] *= (abs(x[t]) < np.inf) & (abs(seen[t]) < np.inf)
-        paired[0] = 0.0
-        after, later = paired[1:], known[1:]
-        for t in range(later.size):
-            after[t] = known[t] * later[t]
-        n, pairs = _dot(known, known), max(1.0, _dot(paired, paired))
-        flag[series] = Status.CONSTANT.value
-        if n < FEWEST_STEPS or _dot(known, known[2:]) < 2:
-            flag[series] = Status.TOO_SHORT.value if n else Status.NO_DATA.value
+                wave[t] = -np.cos(np.pi * (t - start) / (stop - start - 1 + 1e-300))
+        for v in range(variables):
+            if remove and run == 0:
+                removed[v] = not cancels(total[cell, v], history[cell, v], changes[cell, v])
+            x, seen = runs[cell, run, v], whole[cell]
+            for t in range(steps):
+                mask[t] = (abs(x[t]) < np.inf) & seen[t] & ((mask[t] > 0) | (v == 0))
+        n, pairs, apart, middle, length, wave_spread = _masks(
+            known[series], time, wave, mask, paired
+        )
+        tally[0], tally[1], tally[2] = _CONSTANT, n, pairs
+        if n < FEWEST_STEPS or apart < 2:
+            tally[0] = _TOO_SHORT if n else _NO_DATA
             continue
+        if n < steps:
+            lagged_sums(mask, tally[3 : 3 + LAGS])
+            lagged_sums(paired, tally[3 + LAGS :])
+        per_step, per_length, per_pair = _inverse(n), _inverse(length), _inverse(pairs)
         for v in range(variables):
-            x, z, m = runs[cell, run, v], curves[0, series, v], curves[1, series, v]
+            x, z, out = runs[cell, run, v], curves[0, series, v], numbers[series, v]
+            sums, count, seen_values = total[cell, v], present[cell, v], history[cell, v]
+            origin, half = _extent(x, mask, per_step)
+            inverse, removing = _inverse(half), removed[v] > 0
+            z_sum = z_along = m_sum = m_along = 0.0
             for t in range(steps):
-                z[t] = x[t] if known[t] else np.nan
-            # On a range of 1, no square overflows and rounding can be told from variation.
-            low, high = finite_range(z)
-            centre, half = low / 2 + high / 2, high / 2 - low / 2
-            inverse = 1 / half if half > 1e-300 else 0.0
-            for t in range(steps):
-                z[t] = (x[t] - centre) * inverse if known[t] else 0.0
-            mean, slope = _detrend(z, known)
-            power = 0.0
-            if removed[v]:
-                sums, count, seen = total[cell, v], present[cell, v], history[cell, v]
-                for t in range(steps):
-                    others = ((sums[t] + seen[t] - x[t]) / count[t] - centre) * inverse
-                    m[t] = others if known[t] * count[t] > 0 else 0.0
-                _detrend(m, known)
-                power = _dot(m, m)
-            if _dot(z, z) > 1e-24 * n:
-                flag[series] = Status.OK.value
-            if not 1e-20 * n < power < 1e200:
-                power = 1.0
+                own, used = (x[t] - origin) * inverse, mask[t] > 0
+                others = ((sums[t] + seen_values[t] - x[t]) / count[t] - origin) * inverse
+                own = own if used else 0.0
+                others = others if removing & used & (count[t] > 0) else 0.0
+                z[t], m[t], offset = own, others, time[t] - middle
+                z_sum, z_along = z_sum + own, z_along + own * offset
+                m_sum, m_along = m_sum + others, m_along + others * offset
+            lines = z_sum * per_step, z_along * per_length, m_sum * per_step, m_along * per_length
+            zz, zm, mm = _detrend(z, m, mask, time, middle, lines)
+            if zz > 1e-24 * n:
+                tally[0] = 0
+            if not 1e-20 * n < mm < 1e200:
+                zm = mm = 0.0
                 for t in range(steps):
                     m[t] = 0.0
-            r, loading = curves[2, series, v], _dot(z, m) / power
-            for t in range(steps):
-                r[t] = z[t] - loading * m[t]
-            numbers[0, series, v] = centre + half * mean
-            numbers[1, series, v] = half * slope
-            numbers[2, series, v] = half * _standardise(r, n, 1e-24)
-            numbers[3, series, v] = half
-            _shocks(r, paired, pairs, curves[3, series, v], curves[4, series, v])
+            response_products(z, m, paired, out[_RESPONSE:])
 
-
-def _line(x: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """The mean and the slope (2, series, variable) of `x` over the steps `known`."""
-    known = known[:, None]
-    n = known.sum(-1, keepdims=True)
-    time = np.arange(x.shape[-1])
-    time = known * (time - (known * time).sum(-1, keepdims=True) / n)
-    mean = (known * x).sum(-1, keepdims=True) / n
-    return np.stack([mean[..., 0], (time * (x - mean)).sum(-1) / (time * time).sum(-1)])
-
-
-def _complete_lines(
-    lines: np.ndarray, known: np.ndarray, history: np.ndarray, signal: Signal
-) -> None:
-    """Correct the `lines` of short runs by what the mean of all series does while they are away.
-
-    Else a run that ends early in a warming world would seem cold.
-    """
-    whole = np.isfinite(history).all(1)
-    cell = np.arange(len(known)) // (len(known) // len(whole))
-    short = np.flatnonzero((known.sum(-1) < whole.sum(-1)[cell]) & ~np.isnan(lines[0, :, 0]))
-    if short.size:
-        with np.errstate(all="ignore"):
-            own = cell[short]
-            total = np.where(whole[own, None], signal.total[own] + history[own], 0)
-            mean = total / (signal.present[own] + 1)
-            lines[:, short] += _line(mean, whole[own]) - _line(mean, known[short])
+            second, third, fourth = _rest(z, m, zm * _inverse(mm), r)
+            root = np.sqrt(second / n) if second > 1e-24 * n else 0.0
+            unit = _inverse(root)
+            lagged_sums(r, out[_LAGGED:_CLUSTERED])
+            memory = out[_LAGGED] * unit * unit * per_pair
+            squares, sizes = _shocks(r, unit, memory, paired, curves[1, series, v], e)
+            shock_unit = np.sqrt(pairs / squares) if squares > 1e-18 else 0.0
+            usual = shock_unit * sizes * per_pair
+            squares, along = _sizes(e, shock_unit, usual, paired, wave, shocks[series, v], r)
+            size_unit = np.sqrt(pairs / squares) if squares > 1e-9 else 0.0
+            lagged_sums(r, out[_CLUSTERED:_RESPONSE])
+            count_patterns(shocks[series, v], codes, patterns[series, v])
+            out[0], out[1], out[2] = origin + half * lines[0], half * lines[1], half * root
+            out[3], out[4], out[5] = half, third * unit**3 / n, fourth * unit**4 / n
+            out[6] = along * size_unit / wave_spread if wave_spread > 1e-9 else 0.0
+            out[7], out[8] = unit * unit, size_unit * size_unit
 
 
 def decompose(
@@ -243,32 +281,35 @@ def decompose(
     The `signal` corrects the lines of short runs. With `remove`, it is also taken out of each.
     """
     cells, size, variables, steps = runs.shape
-    series = cells * size
-    unread = history, history, history[..., 0]
-    total, present, changes = map(frozen, signal or unread)
-    masks, curves = np.empty((2, series, steps)), np.empty((5, series, variables, steps))
-    numbers, flag = np.full((4, series, variables), np.nan), np.empty(series, np.int8)
-    given = frozen(runs), frozen(history), total, present, changes, remove
-    _decompose(*given, masks, numbers, curves, flag)
-    curves[:, np.isnan(numbers[0, :, 0])] = 0
-    whole = np.isfinite(history).all(1)
+    series, whole = cells * size, np.isfinite(history).all(1)
+    span = np.empty((cells, 2), np.int64)
+    span[:, 0], span[:, 1] = whole.argmax(-1), steps - whole[:, ::-1].argmax(-1)
+    total, present, changes = signal or (history, np.ones(history.shape, "f4"), history[..., 0])
+    scratch = aligned_rows(8, max(steps, variables) + LAGS)
+    scratch[0] = np.arange(scratch.shape[1])
+    # A flag; the steps, the pairs; and the pairs at each lag of the steps and of the shocks.
+    counts = np.empty((series, 3 + LAGS + 4))
+    counts[:, 3:] = steps - np.array([*range(1, LAGS + 1), 2, 3, 4, 5])
+    known, curves = np.empty((series, steps), bool), np.empty((2, series, variables, steps))
+    shocks = np.empty((series, variables, steps), np.float32)
+    numbers = np.zeros((series, variables, _NUMBERS))
+    patterns = np.zeros((series, variables, PATTERNS + 1), np.int32)
+    _decompose(
+        *(frozen(runs), frozen(history), whole, span),
+        *(frozen(total), frozen(present, np.float32), frozen(changes), remove),
+        *(scratch, np.empty(steps, np.uint8), counts, known, curves, shocks, numbers, patterns),
+    )
+    flag, lagged = counts[:, 0].astype(np.int8), np.maximum(counts[:, None, 3:], 1)
+    if (unused := (flag == _NO_DATA) | (flag == _TOO_SHORT)).any():
+        curves[:, unused], shocks[unused], numbers[unused, :, :4] = 0, np.nan, np.nan
+    alone = numbers[..., :7].transpose(2, 0, 1)
     if signal is not None:
-        _complete_lines(numbers[:2], masks[0], history, signal)
-    values = runs.reshape(series, variables, steps)
-    span = np.stack([whole.argmax(-1), steps - whole[:, ::-1].argmax(-1)], -1).repeat(size, 0)
-    return Parts(values, span, masks[0].sum(-1), flag, *masks, *numbers, *curves)
-
-
-@kernel
-def mean_products(x: np.ndarray, known: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    """The mean of ``x[t] * x[t + lag]`` (series, variable, lag) over the pairs that are `known`."""
-    out = np.empty((x.shape[0], x.shape[1], lags.size))
-    for series in range(x.shape[0]):
-        mask = known[series]
-        start = 0 if mask[0] else 1
-        unbroken = _dot(mask, mask) == mask.size - start
-        for i, lag in enumerate(lags):
-            pairs = float(mask.size - start - lag) if unbroken else _dot(mask, mask[lag:])
-            for v in range(x.shape[1]):
-                out[series, v, i] = _dot(x[series, v], x[series, v, lag:]) / max(1.0, pairs)
-    return out
+        complete_lines(alone[:2], known, counts[:, 1], history, whole, signal)
+    return Parts(
+        *(runs.reshape(series, variables, steps), span.repeat(size, 0), flag, *counts.T[1:3]),
+        *(known, *curves, shocks, *alone),
+        numbers[..., _LAGGED:_CLUSTERED] * numbers[..., 7:8] / lagged[..., :LAGS],
+        numbers[..., _CLUSTERED:_RESPONSE] * numbers[..., 8:9] / lagged[..., LAGS:],
+        patterns[..., :PATTERNS],
+        numbers[..., _RESPONSE:],
+    )

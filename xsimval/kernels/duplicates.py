@@ -9,9 +9,9 @@ _MISSING = np.uint64(0x7FF8000000000000)
 
 
 @kernel
-def _hash(rows: np.ndarray, out: np.ndarray) -> None:
+def _hash(rows: np.ndarray, words: np.ndarray, out: np.ndarray) -> None:
     for row in range(rows.shape[0]):
-        x, bits = rows[row], rows[row].view(np.uint64)
+        x, bits = rows[row], words[row]
         last, seen, changes, whole = np.nan, 0, 0, True
         for t in range(x.size):
             if abs(x[t]) < np.inf:
@@ -39,7 +39,8 @@ def fingerprints(runs: np.ndarray) -> np.ndarray:
     than 20 times, and holds only whole numbers or mostly stands still.
     """
     out = np.empty(runs.shape[:2], np.uint64)
-    _hash(runs.reshape(out.size, -1), out.reshape(-1))
+    rows = runs.reshape(out.size, -1)
+    _hash(rows, rows.view(np.uint64), out.reshape(-1))
     return out
 
 

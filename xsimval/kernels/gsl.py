@@ -5,6 +5,8 @@ subtracted divergence of one length is ``2 H(m) - H(f)``, in logarithms to the a
 The kernels give the symmetric ``2 H(m) - H(f) - H(p)``, which is that less ``H(p)``.
 """
 
+from itertools import accumulate
+
 import numpy as np
 
 from xsimval.kernels.blocks import (
@@ -16,133 +18,173 @@ from xsimval.kernels.blocks import (
     new_blocks,
     new_table,
     release_blocks,
-    tally_densely,
 )
-from xsimval.kernels.jit import kernel, summing_kernel
+from xsimval.kernels.dense_blocks import LARGEST_TABLE, end_codes, list_distinct, tally
+from xsimval.kernels.jit import kernel, step
 from xsimval.kernels.status import Status
-from xsimval.kernels.symbols import symbolize_series
+from xsimval.kernels.symbols import uniform_symbols
 
 
-@kernel
+_LOG_FOUR = 2 * np.log(2.0)
+
+
+@step
 def _xlogx(x: float) -> float:
     return x * np.log(x) if x > 0.0 else 0.0
 
 
-@kernel
-def series_status(status: int, blocks: Blocks) -> int:
-    """`status` from symbolizing, unless the series has no block of the longest length."""
-    short = status != Status.NO_DATA.value and blocks.total[-1] == 0
-    return Status.TOO_SHORT.value if short else status
-
-
-@summing_kernel
+@step
 def _against_history(
     counts: np.ndarray,
     total: int,
     slots: np.ndarray,
     wanted: np.ndarray,
+    distinct: int,
     size: int,
     nlogn: np.ndarray,
     seen: np.ndarray,
+    gathered: np.ndarray,
 ) -> tuple[float, int]:
     """A run's ``(2 log 2 - divergence) * total + Σ wanted log wanted``, and the blocks it missed.
 
     A block that only one series makes adds ``log 2`` times its share to the divergence, so it is
-    enough to visit history's: `slots`, with `wanted` occurrences out of `size`.
+    enough to visit history's `distinct` ones: `slots`, with `wanted` occurrences out of `size`.
     """
-    overlap, missed = 0.0, 0
+    joint = other = 0.0
+    found = 0
     if total == size:
-        for i in range(slots.size):
+        for i in range(distinct):
+            made = gathered[i] = np.uint64(counts[slots[i]])
+            # Two sums in turn, so that neither waits for its last addition.
+            joint, other = other, joint + (nlogn[made + wanted[i]] - nlogn[made])
+        for i in range(distinct):
+            found += gathered[i] != 0
+            seen[i] |= gathered[i] != 0
+    else:
+        ratio = total / size
+        log_ratio = np.log(ratio)
+        for i in range(distinct):
             made = np.uint64(counts[slots[i]])
-            overlap += nlogn[made + np.uint64(wanted[i])] - nlogn[made]
-            missed += made == 0
-            seen[i] |= made != 0
-        return overlap, missed
-    ratio = total / size
-    log_ratio = np.log(ratio)
-    for i in range(slots.size):
-        made, own = np.uint64(counts[slots[i]]), nlogn[wanted[i]]
-        overlap += own
-        missed += made == 0
-        if made:
-            seen[i] = 1
-            scaled = ratio * (own + wanted[i] * log_ratio)
-            overlap += _xlogx(made + wanted[i] * ratio) - nlogn[made] - scaled
-    return overlap, missed
+            joint += nlogn[wanted[i]]
+            if made:
+                found, seen[i] = found + 1, 1
+                joint += _xlogx(made + wanted[i] * ratio)
+                other -= nlogn[made] + ratio * (nlogn[wanted[i]] + wanted[i] * log_ratio)
+    return joint + other, distinct - found
+
+
+@step
+def _sum_nlogn(wanted: np.ndarray, distinct: int, nlogn: np.ndarray) -> float:
+    total = 0.0
+    for i in range(distinct):
+        total += nlogn[wanted[i]]
+    return total
 
 
 @kernel
-def _score_runs(
-    runs: np.ndarray,
+def _score_densely(
+    symbols: np.ndarray,
     history: np.ndarray,
-    bounds: np.ndarray,
-    bins: int,
-    work: tuple[Table, Blocks, Blocks, np.ndarray, np.ndarray, np.ndarray, bool],
+    start: np.ndarray,
+    codes: np.ndarray,
+    counts: np.ndarray,
+    slots: np.ndarray,
+    wanted: np.ndarray,
+    nlogn: np.ndarray,
     out: tuple[np.ndarray, ...],
 ) -> None:
-    table, run, observed, nlogn, counts, starts, dense = work
-    divergence, missed, status, made, distinct, entropy, size, history_status = out
-    longest, steps = observed.total.size, runs.shape[3]
-    kept = np.zeros(table.key.size, np.int64)
-    seen, own = np.empty(observed.slot.shape, np.uint8), np.empty(longest)
-    symbols, codes = np.empty(steps, np.int64), np.empty((2, steps), np.uint32)
-    observed_symbols = np.empty(history.shape[2], np.int64)
-    for cell in range(runs.shape[0]):
+    overlap, missed, totals, seen, distinct, own, sizes = out
+    for cell in range(symbols.shape[0]):
+        for r in range(-1, symbols.shape[1]):
+            series, total = (
+                (history[cell], sizes[cell]) if r < 0 else (symbols[cell, r], totals[cell, r])
+            )
+            gaps = end_codes(series, start, codes)
+            tally(codes, series.size, gaps, start, counts, total)
+            for row in range(total.size):
+                if r < 0:
+                    n = list_distinct(
+                        codes[row], series.size, start, row, counts, slots[row], wanted[row]
+                    )
+                    distinct[cell, row], own[cell, row] = n, _sum_nlogn(wanted[row], n, nlogn)
+                elif total[-1]:
+                    overlap[cell, r, row], missed[cell, r, row] = _against_history(
+                        counts,
+                        total[row],
+                        slots[row],
+                        wanted[row],
+                        distinct[cell, row],
+                        sizes[cell, row],
+                        nlogn,
+                        seen[cell, row],
+                        codes[0],
+                    )
+
+
+@kernel
+def _score_sparsely(
+    symbols: np.ndarray,
+    history: np.ndarray,
+    table: Table,
+    run: Blocks,
+    observed: Blocks,
+    counts: np.ndarray,
+    kept: np.ndarray,
+    nlogn: np.ndarray,
+    out: tuple[np.ndarray, ...],
+) -> None:
+    overlap, missed, totals, seen, distinct, own, sizes = out
+    for cell in range(symbols.shape[0]):
         clear_table(table)
-        flag = symbolize_series(history[cell], bounds[cell], bins, observed_symbols)
-        count_blocks(observed_symbols, table, observed)
-        history_status[cell] = series_status(flag, observed)
-        if history_status[cell] != Status.OK.value:
-            continue
-        if kept.size:
-            add_blocks(observed, kept, np.int64(1))
-        size[cell] = observed.total[0]
-        for row in range(longest):
-            own[row] = 0.0
-            for i in range(observed.distinct[row]):
-                own[row] += nlogn[observed.occurrences[row, i]]
-                seen[row, i] = 0
-            entropy[cell, row] = np.log(observed.total[row]) - own[row] / observed.total[row]
-            distinct[cell, row] = observed.distinct[row]
-        for r in range(runs.shape[1]):
-            flag = symbolize_series(runs[cell, r], bounds[cell], bins, symbols)
-            listed = not (dense and tally_densely(symbols, table, codes, counts))
-            if listed:
-                count_blocks(symbols, table, run)
-                flag = series_status(flag, run)
-                if dense:
-                    counts[:] = 0
-                add_blocks(run, counts, np.int64(1))
-            status[cell, r] = flag
-            for row in range(0 if listed and run.total[-1] == 0 else longest):
-                total = run.total[row] if listed else steps - row
-                overlap, missed[cell, r, row] = _against_history(
+        count_blocks(history[cell], table, observed)
+        add_blocks(observed, kept, np.int64(1))
+        for row in range(run.total.size):
+            distinct[cell, row], sizes[cell, row] = observed.distinct[row], observed.total[row]
+            own[cell, row] = _sum_nlogn(observed.occurrences[row], distinct[cell, row], nlogn)
+        for r in range(symbols.shape[1]):
+            count_blocks(symbols[cell, r], table, run)
+            add_blocks(run, counts, np.int64(1))
+            for row in range(run.total.size if run.total[-1] else 0):
+                totals[cell, r, row] = run.total[row]
+                overlap[cell, r, row], missed[cell, r, row] = _against_history(
                     counts,
-                    total,
-                    observed.slot[row, : observed.distinct[row]],
+                    run.total[row],
+                    observed.slot[row],
                     observed.occurrences[row],
-                    observed.total[row],
+                    distinct[cell, row],
+                    sizes[cell, row],
                     nlogn,
-                    seen[row],
+                    seen[cell, row],
+                    run.scratch[0],
                 )
-                divergence[cell, r, row] = max(0.0, 2 * np.log(2.0) - (overlap - own[row]) / total)
-            if not dense:
-                add_blocks(run, counts, np.int64(-1))
-                release_blocks(table, run, kept)
-        for row in range(longest):
-            for i in range(observed.distinct[row]):
-                made[cell, starts[row] + (i >> 3)] |= seen[row, i] << (i & 7)
-        if kept.size:
-            add_blocks(observed, kept, np.int64(-1))
+            add_blocks(run, counts, np.int64(-1))
+            release_blocks(table, run, kept)
+        add_blocks(observed, kept, np.int64(-1))
 
 
-def flag_bytes(base: int, longest: int, steps: int) -> np.ndarray:
+def _bytes(base: int, longest: int, steps: int) -> list[int]:
+    return [(min(base**n, steps) + 7) // 8 for n in range(1, longest + 1)]
+
+
+def flag_bytes(base: int, longest: int, steps: int) -> list[int]:
     """Where each length's bits start, one for each block that history can hold, and their end."""
-    return np.cumsum([0, *((min(base**n, steps) + 7) // 8 for n in range(1, longest + 1))])
+    return [0, *accumulate(_bytes(base, longest, steps))]
 
 
+def _unless_short(status: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    """`status` from symbolizing, unless the series has no block of the longest length."""
+    status[(totals[..., -1] == 0) & (status != int(Status.NO_DATA))] = int(Status.TOO_SHORT)
+    return status
+
+
+@np.errstate(all="ignore")
 def score_runs(
-    runs: np.ndarray, history: np.ndarray, bounds: np.ndarray, *, bins: int, longest: int
+    runs: np.ndarray,
+    history: np.ndarray,
+    bounds: np.ndarray | None = None,
+    *,
+    bins: int,
+    longest: int,
 ) -> tuple[np.ndarray, ...]:
     """Compare each of `runs` (cell, run, variable, time) with `history` (cell, variable, time).
 
@@ -150,32 +192,39 @@ def score_runs(
     status. Per cell: a bit for each observed block that any run made, the number of observed
     blocks and their entropy, by length, and history's length and status.
     """
-    cells, size, variables, steps = runs.shape
-    observed_steps = history.shape[2]
-    n = np.arange(steps + observed_steps + 1.0)
-    table = new_table(bins**variables, 1, longest, steps + observed_steps)
-    starts = flag_bytes(bins**variables, longest, observed_steps)
-    work = (
-        table,
-        new_blocks(longest, steps),
-        new_blocks(longest, observed_steps),
-        n * np.log(np.maximum(n, 1)),
-        np.zeros(table.tally.size, np.uint16 if steps < 2**16 else np.uint32),
-        starts,
-        table.key.size == 0,
+    (cells, size, variables, steps), span = runs.shape, history.shape[2]
+    base, most = bins**variables, max(steps, span)
+    symbols, status = uniform_symbols(runs, bounds, bins=bins)
+    observed, history_status = uniform_symbols(history, bounds, bins=bins)
+    n = np.arange(steps + span + 1.0)
+    nlogn, widths = n * np.log(np.maximum(n, 1)), _bytes(base, longest, span)
+    overlap, own = np.full((cells, size, longest), np.nan), np.zeros((cells, longest))
+    missed, totals = np.zeros((2, cells, size, longest), np.int32)
+    distinct, sizes = np.zeros((2, cells, longest), np.int32)
+    seen = np.zeros((cells, longest, 8 * widths[-1]), np.uint8)
+    out = overlap, missed, totals, seen, distinct, own, sizes
+    if base**longest <= min(LARGEST_TABLE, max(2**15, 16 * most)):
+        start = np.array([0, *accumulate(base**n for n in range(1, longest + 1))])
+        counts = np.empty(start[-1] + 1, np.uint16 if most < 2**16 else np.uint32)
+        codes, slots, wanted = np.empty((3, longest, most + 1), np.uint32)
+        _score_densely(symbols, observed, start, codes, counts, slots, wanted, nlogn, out)
+    else:
+        table = new_table(base, 1, longest, steps + span)
+        blocks = new_blocks(longest, steps), new_blocks(longest, span)
+        wide = symbols.astype(np.int64), observed.astype(np.int64)
+        _score_sparsely(*wide, table, *blocks, *np.zeros((2, table.tally.size), int), nlogn, out)
+    bits, history_status = np.packbits(seen, -1), _unless_short(history_status, sizes)
+    status[history_status != 0] = int(Status.NO_DATA)
+    return (
+        np.maximum(_LOG_FOUR - (overlap - own[:, None]) / totals, 0),
+        missed,
+        _unless_short(status, totals),
+        np.concatenate([bits[:, row, :width] for row, width in enumerate(widths)], -1),
+        distinct,
+        np.log(sizes) - own / sizes,
+        sizes[:, 0],
+        history_status,
     )
-    out = (
-        np.full((cells, size, longest), np.nan),
-        np.zeros((cells, size, longest), np.int32),
-        np.full((cells, size), Status.NO_DATA, np.int8),
-        np.zeros((cells, starts[-1]), np.uint8),
-        np.zeros((cells, longest), np.int32),
-        np.zeros((cells, longest)),
-        np.zeros(cells, np.int64),
-        np.zeros(cells, np.int8),
-    )
-    _score_runs(runs, history, bounds, bins, work, out)
-    return out
 
 
 @kernel
@@ -209,7 +258,7 @@ def _pool(
             for row in range(run.total.size):
                 for i in range(run.distinct[row]):
                     f[run.slot[row, i]] += run.occurrences[row, i] / run.total[row]
-    without = np.full(run.total.size, 2 * np.log(2.0))
+    without = np.full(run.total.size, _LOG_FOUR)
     for row in range(run.total.size):
         out[0, row] = without[row]
         for i in range(observed.distinct[row]):
@@ -259,7 +308,7 @@ def _leave_one_out(series: np.ndarray, table: Table, blocks: Blocks, out: np.nda
     for s in range(series.shape[0]):
         if _count_stored(series[s], symbols, table, blocks):
             for row in range(totals.size):
-                total, value = blocks.total[row], 2 * np.log(2.0)
+                total, value = blocks.total[row], _LOG_FOUR
                 for i in range(blocks.distinct[row]):
                     own = np.int64(blocks.occurrences[row, i])
                     others = (counts[blocks.slot[row, i]] - own) / (totals[row] - total)

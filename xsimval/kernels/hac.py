@@ -123,3 +123,32 @@ def lag_shares(x: np.ndarray, lags: np.ndarray) -> np.ndarray:
             for t in range(pairs if inverse > 0 else length):
                 shares[t] = work[t] * inverse
     return out
+
+
+@summing_kernel
+def _first_slopes(runs: np.ndarray, history: np.ndarray, out: np.ndarray) -> None:
+    size, variables, steps = runs.shape[1:]
+    for i in range(out.size):
+        cell, v = i // (size * variables), i % variables
+        x, seen, first = runs[cell, i // variables % size, v], history[cell, v], 0
+        while first < steps - 1 and not abs(x[first] + 0 * seen[first]) < np.inf:
+            first += 1
+        n = su = sv = suu = suv = 0.0
+        for t in range(steps - 1):
+            a, b = x[t] - x[first], x[t + 1] - x[first]
+            known = (abs(a) < np.inf) & (abs(b) < np.inf)
+            known &= (abs(seen[t]) < np.inf) & (abs(seen[t + 1]) < np.inf)
+            a, b = a if known else 0.0, b if known else 0.0
+            n, su, sv, suu, suv = n + known, su + a, sv + b, suu + a * a, suv + a * b
+        spread = suu - su * su / n
+        out[i] = (suv - su * sv / n) / spread if n >= 3 and spread > ROUNDING * suu else np.nan
+
+
+def first_slopes(runs: np.ndarray, history: np.ndarray) -> np.ndarray:
+    """`lag_slopes` at lag 1 of `runs` (cell, run, variable, time), at the steps `history` has.
+
+    It takes one pass, and a tenth of the time to compile.
+    """
+    out = np.empty(runs.shape[:-1])
+    _first_slopes(frozen(runs), frozen(history), out.reshape(-1))
+    return out

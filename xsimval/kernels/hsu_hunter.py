@@ -5,63 +5,59 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xsimval.kernels.jit import kernel, summing_kernel
+from xsimval.kernels.jit import step, summing_kernel
 from xsimval.kernels.status import Status
-from xsimval.kernels.symbols import finite_range
 
 
-@kernel
-def _place(level: int, i: int, j: int) -> int:
-    """Where the product of lags ``i <= j`` is kept, among the steps with `level` lags."""
-    return level * (level + 1) * (level + 2) // 6 + j * (j + 1) // 2 + i
-
-
-@summing_kernel
+@step
 def _add_products(x: np.ndarray, products: np.ndarray, rows: np.ndarray) -> None:
-    """Add a stretch without gaps. Level p gets the steps with p lags; the last, all others."""
-    most = rows.size - 1
-    for t in range(min(most, x.size)):
+    """Add a stretch without gaps. Level p gets the steps with p lags; the last, all others.
+
+    The products of lags ``i <= j`` are kept level after level, by j and then i.
+    """
+    most, place = rows.size - 1, 0
+    for t in range(most if most < x.size else x.size):
         rows[t] += 1
-        for j in range(t + 1):
-            for i in range(j + 1):
-                products[_place(t, i, j)] += x[t - i] * x[t - j]
-    if x.size <= most:
-        return
-    rows[most] += x.size - most
-    for lag in range(most + 1):
-        total, later, earlier = 0.0, x[most:], x[most - lag :]
-        for t in range(later.size):
-            total += later[t] * earlier[t]
-        for i in range(most + 1 - lag):
-            if i:  # one step down a diagonal shifts the sum's window by one
-                total += x[most - i] * x[most - i - lag] - x[x.size - i] * x[x.size - i - lag]
-            products[_place(most, i, i + lag)] += total
+        i = j = 0
+        while j <= t:
+            products[place] += x[t - i] * x[t - j]
+            place, i, j = place + 1, i + 1 if i < j else 0, j if i < j else j + 1
+    if x.size > most:
+        rows[most] += x.size - most
+        for lag in range(most + 1):
+            total, later, earlier = 0.0, x[most:], x[most - lag :]
+            for t in range(later.size):
+                total += later[t] * earlier[t]
+            for j in range(lag, most + 1):
+                if j > lag:  # one step down a diagonal shifts the sum's window by one
+                    total += x[most - j + lag] * x[most - j] - x[lag - j] * x[-j]
+                products[place + j * (j + 1) // 2 + j - lag] += total
 
 
 @summing_kernel
-def _reduce(runs: np.ndarray, products: np.ndarray, rows: np.ndarray, counts: np.ndarray) -> None:
-    z = np.empty(runs.shape[2])
-    for cell in range(runs.shape[0]):
-        for r in range(runs.shape[1]):
-            x = runs[cell, r]
-            low, high = finite_range(x)
-            if low > high:
-                continue
-            counts[cell, 0] += 1
-            counts[cell, 1] += low < high
-            n = mean = 0.0
-            for t in range(x.size):
-                known = abs(x[t]) < np.inf
-                n += known
-                mean += x[t] - low if known else 0.0
-            mean = low + mean / n
-            for t in range(x.size):
-                z[t] = x[t] - mean
-            start = 0
-            for t in range(x.size if n == x.size else 0, x.size + 1):
-                if t == x.size or not abs(x[t]) < np.inf:
-                    _add_products(z[start:t], products[cell], rows[cell])
-                    start = t + 1
+def _reduce(
+    runs: np.ndarray, z: np.ndarray, products: np.ndarray, rows: np.ndarray, counts: np.ndarray
+) -> None:
+    cells, size, steps = runs.shape
+    for series in range(cells * size):
+        cell, start = series // size, 0
+        x = runs[cell, series % size]
+        while start < steps - 1 and not abs(x[start]) < np.inf:
+            start += 1
+        n = total = varies = 0.0
+        for t in range(steps):
+            change = x[t] - x[start]
+            change, known = change if abs(change) < np.inf else 0.0, abs(x[t]) < np.inf
+            n, total, varies = n + known, total + change, varies + abs(change)
+        counts[cell, 0] += n > 0
+        counts[cell, 1] += varies > 0
+        mean = x[start] + total / n
+        for t in range(steps):
+            z[t] = x[t] - mean if varies else 0.0
+        for t in range(steps if n == steps - start else start, steps + 1):
+            if t == steps or not abs(x[t]) < np.inf:
+                _add_products(z[start:t], products[cell], rows[cell])
+                start = t + 1
 
 
 def packed_size(most: int) -> int:
@@ -76,7 +72,7 @@ def lag_products(runs: np.ndarray, *, most: int) -> tuple[np.ndarray, ...]:
     have data and that vary. All three add up over batches of runs.
     """
     sums = tuple(np.zeros((len(runs), size)) for size in (packed_size(most), most + 1, 2))
-    _reduce(runs, *sums)
+    _reduce(runs, np.empty(runs.shape[2]), *sums)
     return sums
 
 

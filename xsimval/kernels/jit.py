@@ -72,3 +72,8 @@ def kernel(function: F) -> F:
 def summing_kernel(function: F) -> F:
     """Like `kernel`, but sums may be reordered so that they vectorise. NaN keeps its meaning."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def step(function: F) -> F:
+    """A part of one kernel, which takes its text in. It is then compiled once, not twice."""
+    return cast(F, numba.njit(inline="always")(function))

@@ -27,26 +27,25 @@ def joint_states(
     A variable's digit is the number of cuts above its value. The cuts are its row of
     `thresholds`, or divide its own range evenly. The first variable is the most significant.
     """
+    small = bins ** x.shape[-2] < 2**15
     if thresholds is None:
-        rows = x.reshape(-1, 1, x.shape[-1])
-        own_range = np.full((len(rows), 1, 2), np.nan)
-        own_range.flags.writeable = False
-        symbols, flags = uniform_symbols(rows, own_range, bins)
-        constant = (flags == Status.CONSTANT).reshape(x.shape[:-1])
-        digits = np.subtract(bins - 1, symbols, out=symbols).reshape(x.shape)
+        symbols, flags = uniform_symbols(x[..., None, :], bins=bins)
+        constant, known = flags == int(Status.CONSTANT), (symbols >= 0).all(-2)
+        digits = np.subtract(bins - 1, symbols, dtype=np.int16 if small else np.int64)
         digits[constant] = 0  # no value lies below its midpoint
     else:
-        constant = np.zeros(x.shape[:-1], bool)
-        digits = np.zeros(x.shape, np.int64)
+        constant, known = np.zeros(x.shape[:-1], bool), np.isfinite(x).all(-2)
+        digits = np.zeros(x.shape, np.int16 if small else np.int64)
         for cut in thresholds.T:
             digits += x < cut[:, None]
     states = digits[..., 0, :]
     for variable in range(1, x.shape[-2]):
         states = states * bins + digits[..., variable, :]
-    known = np.isfinite(x).all(-2)
-    states[~known] = MISSING
-    status = np.where(constant.all(-1), Status.CONSTANT, Status.OK)
-    return states, np.where(known.any(-1), status, Status.NO_DATA)
+    status = constant.all(-1) * int(Status.CONSTANT)
+    if not known.all():
+        states[~known] = MISSING
+        status = np.where(known.any(-1), status, int(Status.NO_DATA))
+    return states, status
 
 
 def window_codes(states: np.ndarray, base: int, memory: int) -> np.ndarray:
@@ -91,28 +90,19 @@ def _match(
             column[held[i]] = 0
 
 
-@kernel
 def _match_steps(
     runs: np.ndarray, history: np.ndarray, base: int, made: np.ndarray, seen: np.ndarray
 ) -> None:
     """`_match` for windows of one step. With few states, a sweep for each beats a table."""
-    for cell in range(history.shape[0]):
-        held = 0
-        for state in range(base):
-            count = _occurrences(history[cell], state)
-            held += count > 0
-            column = held if count else 0
-            seen[cell, column] = count
-            for run in range(runs.shape[1]):
-                made[cell, run, column] += _occurrences(runs[cell, run], state)
-
-
-@kernel
-def _occurrences(states: np.ndarray, state: int) -> int:
-    count = 0
-    for t in range(states.size):
-        count += states[t] == state
-    return count
+    cells, held = np.arange(len(history)), np.zeros(len(history), int)
+    for state in range(base):
+        theirs, ours = (
+            np.bitwise_count(np.packbits(x == state, -1)).sum(-1) for x in (runs, history)
+        )
+        held += ours > 0
+        column = held * (ours > 0)
+        seen[cells, column] = ours
+        made[cells, :, column] += theirs
 
 
 def matched_counts(
@@ -125,10 +115,10 @@ def matched_counts(
     run_steps, steps = runs.shape[-1], history.shape[-1]
     width = columns(steps, base, memory)
     made, seen = np.zeros((*runs.shape[:2], width)), np.zeros((len(history), width))
-    runs, history = (np.require(x, np.int64, ["C", "W"]) for x in (runs, history))
     if memory == 1 and base <= _FEW_STATES:
         _match_steps(runs, history, base, made, seen)
         return made, seen
+    runs, history = (np.require(x, np.int64, ["C", "W"]) for x in (runs, history))
     table = new_table(base, memory, memory, run_steps + steps)
     _match(
         runs,

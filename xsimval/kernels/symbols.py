@@ -2,75 +2,84 @@
 
 import numpy as np
 
-from xsimval.kernels.jit import kernel
+from xsimval.kernels.jit import kernel, step
+from xsimval.kernels.layout import frozen
 from xsimval.kernels.status import Status
 
 MISSING = -1
 
 _MAGNITUDE = np.int64(2**63 - 1)
 _INFINITY = np.int64(0x7FF0000000000000)
+_NO_DATA, _CONSTANT = int(Status.NO_DATA), int(Status.CONSTANT)
 
 
-@kernel
-def finite_range(x: np.ndarray) -> tuple[float, float]:
-    """The smallest and largest finite value of a contiguous series, or (inf, -inf)."""
+@step
+def _extremes(bits: np.ndarray) -> tuple[int, int]:
+    """The bits of the smallest and the largest finite float in a series, or of (inf, -inf)."""
     # Floats sort like these integers, and unlike a float minimum, an integer one vectorises.
-    bits = x.view(np.int64)
     low, high = _INFINITY, -_INFINITY
     for t in range(bits.size):
         size = bits[t] & _MAGNITUDE
         key = size if bits[t] >= 0 else -size
-        low = min(low, key if size < _INFINITY else _INFINITY)
-        high = max(high, key if size < _INFINITY else -_INFINITY)
-    return (
-        np.int64(abs(low)).view(np.float64) * (1.0 if low >= 0 else -1.0),
-        np.int64(abs(high)).view(np.float64) * (1.0 if high >= 0 else -1.0),
-    )
+        least, most = (
+            key if size < _INFINITY else _INFINITY,
+            key if size < _INFINITY else -_INFINITY,
+        )
+        low, high = least if least < low else low, most if most > high else high
+    return low if low >= 0 else ~_MAGNITUDE - low, high if high >= 0 else ~_MAGNITUDE - high
 
 
 @kernel
-def symbolize_series(x: np.ndarray, bounds: np.ndarray, bins: int, out: np.ndarray) -> int:
-    """Write the joint symbols of `x` (variable, time) to `out`, first variable most significant.
+def _symbolize(
+    x: np.ndarray,
+    bits: np.ndarray,
+    bounds: np.ndarray,
+    bins: int,
+    out: np.ndarray,
+    status: np.ndarray,
+) -> None:
+    size, last = x.shape[0] // bounds.shape[0], bins - 1.0
+    for series in range(x.shape[0]):
+        symbols, flag = out[series], _CONSTANT
+        for v in range(x.shape[1]):
+            values, edges = x[series, v], bounds[series // size, v]
+            least, most = _extremes(bits[series, v])
+            low, high = np.int64(least).view(np.float64), np.int64(most).view(np.float64)
+            flag = _NO_DATA if low > high or flag == _NO_DATA else 0 if low < high else flag
+            low = edges[0] if edges[0] == edges[0] else low
+            high = edges[1] if edges[1] == edges[1] else high
+            # An exact change of units keeps the width finite and its inverse too.
+            largest = abs(low) if abs(low) > abs(high) else abs(high)
+            unit = 2.0**-64 if largest > 1e290 else 2.0**512 if largest < 1e-250 else 1.0
+            low, high = low * unit, high * unit
+            scale = bins / (high - low) if high > low else 0.0
+            # A value within rounding of an edge is on it, so a change of units moves no symbol.
+            slack = 1e-15 * (largest * unit * scale + bins)
+            slack = slack if slack < 1e-6 else 1e-6
+            for t in range(values.size):
+                position = (values[t] * unit - low) * scale + slack
+                position = position if position > 0.0 else 0.0
+                symbol = symbols.dtype.type(position if position < last else last)
+                known = (abs(values[t]) < np.inf) & (symbols[t] >= 0)
+                symbols[t] = symbols[t] * bins + symbol if known else MISSING
+        status[series] = flag
 
-    `bounds` is (variable, 2), with NaN for the series' own extreme. Returns a `Status`: the
-    series is constant if all its variables are.
+
+def uniform_symbols(
+    x: np.ndarray, bounds: np.ndarray | None = None, *, bins: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The joint symbols (cell, ..., time) of `x` (cell, ..., variable, time), and each `Status`.
+
+    The first variable is the most significant. `bounds` are (cell, variable, 2), with NaN for a
+    series' own extreme. A series is constant if all its variables are.
     """
-    out[:] = 0
-    status = Status.CONSTANT.value
-    for v in range(x.shape[0]):
-        values = x[v]
-        low, high = finite_range(values)
-        if low > high:
-            out[:] = MISSING
-            return Status.NO_DATA.value
-        if low < high:
-            status = Status.OK.value
-        low = low if np.isnan(bounds[v, 0]) else bounds[v, 0]
-        high = high if np.isnan(bounds[v, 1]) else bounds[v, 1]
-        # An exact change of units keeps the width finite and its inverse too.
-        size = max(abs(low), abs(high))
-        unit = 2.0**-64 if size > 1e290 else 2.0**512 if size < 1e-250 else 1.0
-        low, high = low * unit, high * unit
-        scale = bins / (high - low) if high > low else 0.0
-        # A value within rounding of an edge is on it, so a change of units moves no symbol.
-        slack = min(1e-15 * (size * unit * scale + bins), 1e-6)
-        for t in range(values.size):
-            position = (values[t] * unit - low) * scale + slack
-            position = position if position > 0.0 else 0.0
-            symbol = np.int64(position if position < bins - 1.0 else bins - 1.0)
-            known = (abs(values[t]) < np.inf) & (out[t] >= 0)
-            out[t] = out[t] * bins + symbol if known else MISSING
-    return status
-
-
-@kernel
-def uniform_symbols(x: np.ndarray, bounds: np.ndarray, bins: int) -> tuple[np.ndarray, np.ndarray]:
-    """Symbols (cell, time) and status (cell) of `x` (cell, variable, time)."""
-    symbols = np.empty((x.shape[0], x.shape[2]), np.int64)
-    status = np.empty(x.shape[0], np.int8)
-    for cell in range(x.shape[0]):
-        status[cell] = symbolize_series(x[cell], bounds[cell], bins, symbols[cell])
-    return symbols, status
+    *leading, variables, steps = x.shape
+    rows = frozen(x).reshape(-1, variables, steps)
+    bounds = frozen(np.full((1, variables, 2), np.nan) if bounds is None else bounds)
+    symbols = np.zeros((len(rows), steps), np.int16 if bins**variables < 2**15 else np.int64)
+    status = np.empty(len(rows), np.int8)
+    _symbolize(rows, rows.view(np.int64), bounds, bins, symbols, status)
+    return symbols.reshape(*leading, steps), status.reshape(leading)
 
 
 def quantile_symbols(x: np.ndarray, bins: int) -> np.ndarray:

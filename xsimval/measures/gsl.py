@@ -184,7 +184,7 @@ def gsl_div(
     }
     dims = {
         "length": np.arange(1, max_length + 1),
-        "byte": int(flag_bytes(base, max_length, history.sizes["time"])[-1]),
+        "byte": flag_bytes(base, max_length, history.sizes["time"])[-1],
     }
     parts = map_runs(
         score_runs, [*series, edges], outputs, dims=dims, bins=bins, longest=max_length

@@ -47,7 +47,7 @@ class Statistic(ABC):
 
         By default it is taken on the whole series, trend and common signal included.
         """
-        x = np.where(parts.known[:, None] > 0, parts.values, np.nan)
+        x = np.where(parts.known[:, None], parts.values, np.nan)
         x.flags.writeable = False
         values = self.of_series(x if self.variables else x.reshape(-1, x.shape[-1]))
         return values.reshape(len(x), -1, len(self.labels))

@@ -41,4 +41,4 @@ class Lead(PartStatistic):
 
     def of_parts(self, parts: Parts) -> np.ndarray:
         ahead = parts.internal[..., :-1] @ parts.internal[..., 1:].mT
-        return _of_pairs(ahead - ahead.mT, parts.paired.sum(-1))
+        return _of_pairs(ahead - ahead.mT, parts.pairs)

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xsimval.kernels.aspects import power_sums
-from xsimval.kernels.decomposition import Parts, mean_products
+from xsimval.kernels.decomposition import Parts
 from xsimval.stats.base import PartStatistic, Statistic
 from xsimval.stats.scales import LOGARITHM, PLAIN, SPREAD, Quantity
 
@@ -32,7 +31,7 @@ class Shape(PartStatistic):
     )
 
     def of_parts(self, parts: Parts) -> np.ndarray:
-        moments = power_sums(parts.internal) / parts.steps[:, None, None]
+        moments = np.stack([parts.skewness, parts.kurtosis], -1)
         return np.where(parts.spread[..., None] > 0, moments, [0, 3])
 
 
@@ -42,7 +41,7 @@ class Memory(PartStatistic):
     quantities = (Quantity(PLAIN, "", "It forgets too quickly.", "It persists too long."),) * 2
 
     def of_parts(self, parts: Parts) -> np.ndarray:
-        return mean_products(parts.internal, parts.known, np.arange(1, 3))
+        return parts.autocorrelation[..., :2]
 
 
 @dataclass(frozen=True)
@@ -62,11 +61,10 @@ class SlowMemory(PartStatistic):
         return SlowMemory(tuple(band for band in self.bands if 3 * band[1] <= steps))
 
     def of_parts(self, parts: Parts) -> np.ndarray:
-        means = [
-            mean_products(parts.internal, parts.known, np.arange(first, last + 1)).mean(-1)
-            for first, last in self.bands
-        ]
-        return np.stack(means, -1)
+        first, last = np.array(self.bands).T
+        return np.add.reduceat(parts.autocorrelation[..., : last[-1]], first - 1, -1) / (
+            last - first + 1
+        )
 
 
 def slow_memory() -> Statistic:

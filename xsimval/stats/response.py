@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xsimval.kernels.aspects import response_products
 from xsimval.kernels.decomposition import Parts
 from xsimval.stats.base import PartStatistic, RelativeStatistic, Statistic
 from xsimval.stats.scales import LOCATION, PLAIN, Quantity
@@ -27,10 +26,10 @@ class Response(RelativeStatistic):
     width = 15
 
     def of_parts(self, parts: Parts) -> np.ndarray:
-        products = response_products(parts.detrended, parts.others, parts.paired)
+        products = parts.response.copy()
         # The departures are pooled, so they need common units. Squares of those could overflow.
-        products[:, :, 4, 0] = np.log(parts.scale)
-        return products.reshape(*products.shape[:2], self.width)
+        products[..., -3] = np.log(parts.scale)
+        return products
 
     def among(self, sums: np.ndarray) -> np.ndarray:
         products = sums.reshape(*sums.shape[:-1], 5, 3)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import rel_entr
 
-from xsimval.kernels.aspects import PATTERNS, drifts, l_moment_ratios, pattern_counts
-from xsimval.kernels.decomposition import Parts, mean_products
+from xsimval.kernels.aspects import PATTERNS
+from xsimval.kernels.decomposition import Parts
+from xsimval.kernels.l_moments import l_moment_ratios
 from xsimval.stats.base import PartStatistic, RelativeStatistic, Statistic
 from xsimval.stats.scales import PLAIN, Quantity, Scale, cube
 
@@ -29,7 +30,7 @@ class Volatility(PartStatistic):
     ) * 2
 
     def of_parts(self, parts: Parts) -> np.ndarray:
-        return mean_products(parts.sizes, parts.paired, np.arange(1, 3))
+        return parts.clustering[..., :2]
 
 
 @dataclass(frozen=True)
@@ -51,10 +52,7 @@ class ShockShape(PartStatistic):
     )
 
     def of_parts(self, parts: Parts) -> np.ndarray:
-        ordered = parts.shocks.astype(np.float32)  # which sorts more than twice as fast
-        np.copyto(ordered, np.inf, where=parts.paired[:, None] == 0)
-        ordered.sort()
-        return l_moment_ratios(ordered, parts.paired.sum(-1))
+        return l_moment_ratios(parts.shocks, parts.pairs)
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,7 @@ class Drift(PartStatistic):
     )
 
     def of_parts(self, parts: Parts) -> np.ndarray:
-        return drifts(parts.sizes, parts.paired, parts.span)[..., None]
+        return parts.drift[..., None]
 
 
 @dataclass(frozen=True)
@@ -90,7 +88,7 @@ class Patterns(RelativeStatistic):
     counts = True
 
     def of_parts(self, parts: Parts) -> np.ndarray:
-        return pattern_counts(parts.shocks, parts.paired)
+        return parts.patterns
 
     def among(self, sums: np.ndarray) -> np.ndarray:
         others = sums.sum(1, keepdims=True) - sums

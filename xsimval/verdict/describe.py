@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xsimval.core.apply import Input, Output, Summary, apply_kernel
-from xsimval.kernels.decomposition import Parts, Signal, decompose
-from xsimval.kernels.signal import add_runs
+from xsimval.kernels.decomposition import Parts, decompose
+from xsimval.kernels.signal import Signal, add_runs
 from xsimval.verdict.battery import Battery
 
 SERIES = ("variable", "time")
@@ -51,7 +51,8 @@ def common_signal(runs: xr.DataArray) -> list[Input]:
         "changes": Output(("variable",), merge=np.add),
     }
     sums = apply_kernel(add_runs, [Input(runs, SERIES)], outputs, by_run=True)
-    return [Input(sums[name], output.core) for name, output in outputs.items()]
+    types = np.float64, np.float32, np.float64
+    return [Input(sums[n], o.core, t) for (n, o), t in zip(outputs.items(), types, strict=True)]
 
 
 def _samples(parts: Parts) -> np.ndarray:

@@ -10,7 +10,7 @@ import xarray as xr
 from xsimval.core.apply import Input, Output, apply_kernel
 from xsimval.core.duplicates import warn_of_copies
 from xsimval.core.errors import XsimvalWarning
-from xsimval.kernels.decomposition import decompose, mean_products
+from xsimval.kernels.decomposition import decompose
 from xsimval.verdict.calendar import seasons
 from xsimval.verdict.describe import SERIES, Variables
 
@@ -48,13 +48,13 @@ def _look(
     cells, variables, steps = history.shape
     single = history.reshape(-1, 1, steps)
     parts = decompose(single[:, None], single)
-    lag_one = mean_products(parts.internal, parts.known, np.arange(1, 2))[:, 0, 0]
+    lag_one = parts.autocorrelation[:, 0, 0]
     # The 5% point of the Dickey-Fuller coefficient test about a trend.
     unit_root = (lag_one > 0.8) & (parts.steps * (lag_one - 1) > -21.7)
 
     # In first differences, neither a trend nor persistence can pass for a cycle.
     known = parts.paired[:, 1:]
-    change, pairs = np.diff(parts.internal[:, 0]) * known, known.sum(-1)
+    change, pairs = np.diff(parts.internal[:, 0]) * known, parts.pairs
     change = known * (change - (change.sum(-1) / pairs)[:, None])
     seasonal = np.zeros(len(single), bool)
     for period in (p for p in periods if steps >= 2 * p):

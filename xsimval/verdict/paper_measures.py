@@ -20,13 +20,13 @@ from xsimval.inference.autoregressive import (
 )
 from xsimval.kernels import counts
 from xsimval.kernels.gsl import flag_bytes, score_runs
+from xsimval.kernels.hac import first_slopes
 from xsimval.kernels.layout import frozen
 from xsimval.kernels.states import own_counts
 from xsimval.kernels.status import Status, ensemble_status, is_usable
 from xsimval.kernels.wald import one_more_run
 from xsimval.measures.gsl import combine_runs, length_weights
 from xsimval.measures.states import Windows, as_windows
-from xsimval.stats.dependence import autocorrelation
 from xsimval.verdict.describe import SERIES, Variables
 
 _BINS, _LONGEST = 5, 6
@@ -51,14 +51,9 @@ def _apart(x: np.ndarray) -> np.ndarray:
     return frozen(x.swapaxes(1, 2).reshape(-1, x.shape[1], *x.shape[3:]), x.dtype)
 
 
-def _slopes(x: np.ndarray) -> np.ndarray:
-    return autocorrelation(1).of_series(x.reshape(-1, x.shape[-1])).reshape(x.shape[:-1])
-
-
 def _gsl_sums(runs: np.ndarray, history: np.ndarray) -> tuple[np.ndarray, ...]:
     cells, variables, steps = history.shape
-    own_range = frozen(np.full((cells * variables, 1, 2), np.nan))
-    series = _apart(runs)[:, :, None], history.reshape(-1, 1, steps), own_range
+    series = _apart(runs)[:, :, None], history.reshape(-1, 1, steps)
     divergence, _, flags, *rest = score_runs(*series, bins=_BINS, longest=_LONGEST)
     total = np.where(is_usable(flags)[..., None], divergence, 0).sum(1)
     flags, *sums = (x.reshape(cells, variables, *x.shape[1:]) for x in (flags, total, *rest))
@@ -97,8 +92,7 @@ def _states(*sums: np.ndarray) -> tuple[np.ndarray, ...]:
 def _sums(runs: np.ndarray, history: np.ndarray, *, windows: Windows, most: int) -> tuple[Any, ...]:
     cells, variables, _ = history.shape
     ar = (x.reshape(cells, variables, -1) for x in ar_summary(most).kernel(_apart(runs)))
-    known = np.isfinite(runs) & np.isfinite(history)[:, None]
-    slopes = _slopes(runs if known.all() else np.where(known, runs, np.nan))
+    slopes = first_slopes(runs, history)
     return *_gsl_sums(runs, history), *_state_sums(runs, history, windows), *ar, slopes
 
 
@@ -108,7 +102,7 @@ def _measures(history: np.ndarray, *sums: np.ndarray, most: int) -> tuple[np.nda
     ours = ar_summary(most, history=True).kernel(history.reshape(-1, 1, steps))
     theirs = (x.reshape(cells * variables, -1) for x in ar)
     verdict = ar_verdict(*ours, *theirs, most=most, choose=True, alpha=0.05)
-    seen = _slopes(np.where(np.isfinite(history), history, np.nan))
+    seen = first_slopes(history[:, None], history)[:, 0]
     wald = one_more_run(seen, np.isnan(seen) | np.isnan(slopes).all(1), slopes, alpha=0.05)
     return (
         *_gsl(*gsl, steps=steps),
@@ -142,7 +136,7 @@ def paper_summary(history: xr.DataArray) -> Summary:
     }
     dims = {
         "length": _LONGEST,
-        "_byte": int(flag_bytes(_BINS, _LONGEST, steps)[-1]),
+        "_byte": flag_bytes(_BINS, _LONGEST, steps)[-1],
         "_distance": 2,
         **ar.dims,
     }
