@@ -6,7 +6,7 @@ so a kernel sees ``(cell, *core)`` arrays, C-contiguous, read-only and of the de
 `map_runs`, arrays with runs are ``(cell, run, *core)`` and hold only some of the runs in each call.
 """
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -88,28 +88,40 @@ def _kept_coords(
 def _call(
     *arrays: np.ndarray,
     kernel: Callable[..., Any],
-    added: Sequence[tuple[int, ...]],
-    dropped: Mapping[str, tuple[int, ...]],
-) -> tuple[np.ndarray, ...]:
+    added: Sequence[Any],
+    dropped: Mapping[str, Any],
+) -> list[np.ndarray]:
     """`kernel`, with the axes that only it sees `added` to inputs and `dropped` from outputs."""
-    pairs = zip(arrays, added, strict=True)
-    results = kernel(*(np.expand_dims(x, axes) if axes else x for x, axes in pairs))
+    results = kernel(*[x[axes] if axes else x for x, axes in zip(arrays, added, strict=True)])
     if isinstance(results, Mapping):
-        results = tuple(results[name] for name in dropped)
+        results = tuple([results[name] for name in dropped])
     own = zip(results if isinstance(results, tuple) else (results,), dropped.values(), strict=True)
-    return tuple(x.squeeze(axes) if axes else x for x, axes in own)
+    return [x[axes] if axes else x for x, axes in own]
 
 
-def _lacking(core: tuple[str, ...], sizes: Mapping[Hashable, int]) -> tuple[int, ...]:
-    return tuple(axis - len(core) for axis, dim in enumerate(core) if dim not in sizes)
+def _present(core: tuple[str, ...], sizes: Mapping[Hashable, int], mark: Any) -> tuple[Any, ...]:
+    """The dimensions of `core` that have `sizes`, those, and an index with `mark` at the rest."""
+    dims = tuple([dim for dim in core if dim in sizes])
+    lacking = dims != core and (..., *[slice(None) if dim in sizes else mark for dim in core])
+    return dims, tuple([sizes[dim] for dim in dims]), lacking
 
 
-def _sizes(inputs: Sequence[Input], dims: Mapping[str, Any]) -> dict[Hashable, int]:
-    """An output dimension takes its size from `dims`, or else from the first input."""
+def _sizes(
+    inputs: Sequence[Mapping[Hashable, int]], dims: Mapping[str, Any]
+) -> dict[Hashable, int]:
+    """An output dimension takes its size from `dims`, or else from the first of the `inputs`."""
     sizes: dict[Hashable, int] = {}
-    for i in reversed(inputs):
-        sizes |= i.data.sizes
+    for own in reversed(inputs):
+        sizes |= own
     return sizes | {dim: n if isinstance(n, int) else len(n) for dim, n in dims.items()}
+
+
+def _arranged(x: np.ndarray, dims: Iterable[Hashable], wanted: tuple[Hashable, ...]) -> np.ndarray:
+    """`x`, whose axes are `dims`, with the `wanted` ones. Those that it lacks are of size 1."""
+    if (own := tuple(dims)) == wanted:
+        return x
+    x = x.transpose([own.index(dim) for dim in wanted if dim in own])
+    return x[(*[slice(None) if dim in own else None for dim in wanted], ...)]
 
 
 def _name(kernel: Callable[..., Any]) -> str:
@@ -137,41 +149,50 @@ def apply_kernel(
     Those cost more than a small kernel, so work of several steps is labelled once, at its end. A
     core dimension that the data lack, such as ``variable``, is of size 1 for the kernel alone.
     """
-    sizes, name = _sizes(inputs, dims or {}), _name(kernel)
-    added = [_lacking(i.core, i.data.sizes) for i in inputs]
-    dropped = {name: _lacking(o.core, sizes) for name, o in outputs.items()}
-    inputs = [i._replace(core=tuple(d for d in i.core if d in i.data.dims)) for i in inputs]
-    outputs = {
-        n: o._replace(core=tuple(d for d in o.core if d in sizes)) for n, o in outputs.items()
-    }
-    run = ("run",) if by_run and any("run" in i.data.dims for i in inputs) else ()
-    has_runs = [bool(run) and "run" in i.data.dims for i in inputs]
-    input_dims = [(*(run if r else ()), *i.core) for i, r in zip(inputs, has_runs, strict=True)]
-    output_dims = [o.core if o.merge else (*run, *o.core) for o in outputs.values()]
-    consumed = {dim for core in input_dims for dim in core}
-    made = {dim for core in output_dims for dim in core}
-    for i, core in zip(inputs, input_dims, strict=True):
-        _check_free(set(i.data.dims) - set(core), {*made, *consumed})
+    variables = [i.data.variable if isinstance(i.data, xr.DataArray) else i.data for i in inputs]
+    each = [dict(zip(x.dims, x.shape, strict=True)) for x in variables]
+    sizes = _sizes(each, dims or {})
+    run = ("run",) if by_run and "run" in sizes else ()
+    given, input_dims, added = [], [], []
+    for i, own in zip(inputs, each, strict=True):
+        core, shape, lacking = _present(i.core, own, None)
+        runs = run if "run" in own else ()
+        given.append(Layout(shape, np.dtype(i.dtype), bool(runs), None))
+        input_dims.append(runs + core)
+        added.append(lacking)
+    made, output_dims, dropped = [], [], {}
+    for name, o in outputs.items():
+        core, shape, dropped[name] = _present(o.core, sizes, 0)
+        runs = () if o.merge else run
+        made.append(Layout(shape, np.dtype(o.dtype), bool(runs), o.merge))
+        output_dims.append(runs + core)
+    cells = [
+        (d, n)
+        for own, core in zip(each, input_dims, strict=True)
+        for d, n in own.items()
+        if d not in core
+    ]
+    consumed = set().union(*input_dims)
+    _check_free({dim for dim, _ in cells}, consumed.union(*output_dims))
 
-    def layout(array: Input | Output, sizes: Mapping[Hashable, int], by_run: bool) -> Layout:
-        shape = tuple(sizes[dim] for dim in array.core)
-        return Layout(shape, np.dtype(array.dtype), by_run, getattr(array, "merge", None))
-
-    task = Task(
-        partial(_call, kernel=kernel, added=added, dropped=dropped),
-        tuple(layout(i, i.data.sizes, r) for i, r in zip(inputs, has_runs, strict=True)),
-        tuple(layout(o, sizes, bool(run) and not o.merge) for o in outputs.values()),
-        name,
-    )
-    results = xr.apply_ufunc(
-        partial(_run, task=task, gathers=any("run" in i.core for i in inputs)),
-        *(i.data.variable if isinstance(i.data, xr.DataArray) else i.data for i in inputs),
-        input_core_dims=input_dims,
-        output_core_dims=output_dims,
-        exclude_dims=consumed,
-        dask="allowed",
-        keep_attrs=False,
-    )
+    call = partial(_call, kernel=kernel, added=added, dropped=dropped)
+    task = Task(call, tuple(given), tuple(made), _name(kernel))
+    arrays, loop = [x.data for x in variables], tuple(dict(cells))
+    if len(set(cells)) == len(loop) and all(type(x) is np.ndarray for x in arrays):
+        # For small arrays in memory, apply_ufunc would take as long as the kernel.
+        arranged = map(_arranged, arrays, each, [loop + core for core in input_dims])
+        pairs = zip(output_dims, task(*arranged), strict=True)
+        results = tuple([xr.Variable(loop + core, x) for core, x in pairs])
+    else:
+        results = xr.apply_ufunc(
+            partial(_run, task=task, gathers=any("run" in i.core for i in inputs)),
+            *variables,
+            input_core_dims=input_dims,
+            output_core_dims=output_dims,
+            exclude_dims=consumed,
+            dask="allowed",
+            keep_attrs=False,
+        )
     return dict(zip(outputs, results if isinstance(results, tuple) else (results,), strict=True))
 
 
@@ -188,7 +209,9 @@ def _apply(
     made = {dim for o in outputs.values() for dim in (*o.core, *(() if o.merge else run))}
     _check_free({dim for i in inputs for dim in i.data.dims} - consumed, set(outputs))
     gone, taken = consumed - (made - set(dims)), {*made, *outputs}
-    coords = _kept_coords(inputs, _sizes(inputs, dims), consumed, gone, taken)
+    coords = _kept_coords(
+        inputs, _sizes([i.data.sizes for i in inputs], dims), consumed, gone, taken
+    )
     labels = {dim: v for dim, v in dims.items() if dim in made and not isinstance(v, int)}
     return xr.Dataset(results | labels, coords)
 

@@ -27,6 +27,12 @@ def _split(chunks: Chunks, most: int) -> Chunks:
     return tuple(min(step, size - start) for size in chunks for start in range(0, size, step))
 
 
+def joined_chunks(chunks: Chunks, most: int) -> Chunks:
+    """Join neighbouring chunks while they stay within `most`."""
+    count = max(1, most // max(chunks))
+    return tuple(sum(chunks[i : i + count]) for i in range(0, len(chunks), count))
+
+
 def fitting(item_bytes: int) -> int:
     """How many items Dask's ``array.chunk-size`` holds, and at least one."""
     return max(1, parse_bytes(dask.config.get("array.chunk-size")) // max(1, item_bytes))

@@ -12,12 +12,14 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from xsimval.core.chunks import Chunks, bounded_chunks, fitting
-from xsimval.core.recut import WIDEST, joined, recut
+from xsimval.core.chunks import Chunks, bounded_chunks, fitting, joined_chunks
+from xsimval.core.regroup import regrouped
 from xsimval.core.task import Layout, Results, Task
 
 # Summaries take far more work for their size than series, and they wait in memory for the last run.
 _SUMMARY_WEIGHT = 4
+_ENOUGH_RUNS = 8
+_WIDEST = 16  # the most blocks that one task joins
 
 
 def _block_chunks(task: Task, arrays: Sequence[Any], gathers: bool) -> list[Chunks]:
@@ -39,24 +41,44 @@ def _block_chunks(task: Task, arrays: Sequence[Any], gathers: bool) -> list[Chun
     # The parts of a split chunk wait in memory while one of them is summed over all runs. That is
     # worse than a sum of a few times the chunk's size, as that of single-precision runs is.
     cells = chunks[:-1] if merged <= 3 * read[0] else bounded_chunks(chunks[:-1], merged)
-    return bounded_chunks([*cells, chunks[-1]], max(item, written))
+    *cells, of_block = bounded_chunks([*cells, chunks[-1]], max(item, written))
+    if of_runs and merged + sum(read) - sum(of_runs) >= max(of_runs):
+        # History is prepared, and a sum is written, once for a block. So its runs should be several.
+        room = fitting(max(item, written) * math.prod(map(max, cells)))
+        of_block = joined_chunks(of_block, min(room, _ENOUGH_RUNS))
+    return [*cells, of_block]
+
+
+def _unchanged(block: Results, **_: Any) -> Results:
+    return block
+
+
+def _join(blocks: Any, task: Task, by_run: bool, **_: Any) -> Results:
+    while isinstance(blocks[0], list):
+        blocks = blocks[0]
+    return task.join(blocks, by_run=by_run)
 
 
 def _trees(blocks: da.Array, task: Task) -> tuple[da.Array, da.Array]:
-    """The blocks joined while their per-run outputs stay small, and then down to one."""
-    axis, cells = blocks.ndim - 1, int(math.prod(blocks.chunksize[:-1]))
-    each_run = cells * sum(o.nbytes for o in task.outputs if o.by_run)
+    """The blocks of the per-run outputs, joined if they are small; and those of the merged ones."""
+    cells, runs = int(math.prod(blocks.chunksize[:-1])), blocks.shape[-1]
+    per_run = cells * runs * sum(o.nbytes for o in task.outputs if o.by_run)
     merged = cells * sum(o.nbytes for o in task.outputs if o.merge)
-    width = min(max(2, fitting(_SUMMARY_WEIGHT * merged)), WIDEST)
-    while each_run and blocks.numblocks[-1] > 1:
-        room = fitting(_SUMMARY_WEIGHT * each_run * int(blocks.chunksize[-1]))
-        if room < 2:
-            break
-        blocks = joined(blocks, axis, min(width, room), partial(task.join, by_run=True))
-    one = blocks
-    while merged and one.numblocks[-1] > 1:
-        one = joined(one, axis, width, partial(task.join, by_run=False))
-    return blocks, one
+    small = fitting(_SUMMARY_WEIGHT * per_run) > 1
+    if blocks.numblocks[-1] == 1 or not (small or merged):
+        return blocks, blocks
+    one = da.reduction(
+        *(blocks, _unchanged, partial(_join, task=task, by_run=small)),
+        axis=-1,
+        keepdims=True,
+        dtype=blocks.dtype,
+        split_every=min(max(2, fitting(_SUMMARY_WEIGHT * merged)), _WIDEST),
+        name="join",
+        concatenate=False,
+        output_size=runs,
+        meta=np.empty((0,) * blocks.ndim),
+    )
+    return one if small else blocks, one
 
 
 def _pick(block: Results | list[Results], number: int) -> np.ndarray:
@@ -82,8 +104,7 @@ def lazily(task: Task, arrays: Sequence[Any], gathers: bool) -> list[da.Array]:
         own = (*cell_axes[len(loop) - len(layout.loop(x.shape)) :], *("run",) * layout.by_run)
         leading = [chunks[a] if size > 1 else (1,) for a, size in zip(own, x.shape, strict=False)]
         core = (f"in{number}-{axis}" for axis in range(len(layout.core)))
-        shared = math.prod(map(len, leading)) < math.prod(map(len, chunks.values()))
-        arguments += [recut(x, leading, shared), (*own, *core)]
+        arguments += [regrouped(x, leading), (*own, *core)]
     axes = tuple(chunks)
     blocks = da.blockwise(
         *(task.block, axes, *arguments),

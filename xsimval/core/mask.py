@@ -6,7 +6,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xsimval.core.recut import recut
+from xsimval.core.regroup import regrouped
 
 
 def _blanked(x: np.ndarray, keep: np.ndarray, shape: tuple[Any, ...], to: np.dtype) -> np.ndarray:
@@ -26,7 +26,7 @@ def masked(x: xr.DataArray, keep: xr.Variable) -> xr.DataArray:
     if x.variable.chunks is None and keep.chunks is None:
         return x.copy(deep=False, data=_blanked(x.values, keep.values, shape, dtype))
     lazy = x.variable if x.chunks else x.variable.chunk(keep.chunksizes)
-    cut = recut(keep.data, [lazy.chunksizes[dim] for dim in keep.dims], shared=False)
+    cut = regrouped(keep.data, [lazy.chunksizes[dim] for dim in keep.dims])
     kept = da.blockwise(
         *(_blanked, x.dims, lazy.data, x.dims, cut, keep.dims),
         shape=shape,

@@ -12,7 +12,7 @@ import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Alias, DataNode, Task, TaskRef
 
-from xsimval.core.recut import LateTasks
+from xsimval.core.regroup import LateTasks
 
 
 class Sliceable:
@@ -83,7 +83,7 @@ def _slice(x: Any, axis: int, stretch: np.ndarray) -> Any:
     part = x[(slice(None),) * axis + (slice(int(stretch[0]), int(stretch[-1]) + 1),)]
     if not isinstance(x, da.Array) or part.name == x.name:
         return part
-    tasks = LateTasks(partial(_narrowed, part.dask, part.name), part.npartitions)
+    tasks = LateTasks(partial(_narrowed, part.dask, part.name))
     graph = HighLevelGraph({**part.dask.layers, part.name: tasks}, part.dask.dependencies)
     return da.Array(graph, part.name, part.chunks, meta=part)
 

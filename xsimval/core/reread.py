@@ -21,7 +21,7 @@ from dask.optimization import cull
 from dask.task_spec import Alias, GraphNode, Task, TaskRef
 from dask.tokenize import tokenize
 
-from xsimval.core.recut import LateTasks
+from xsimval.core.regroup import LateTasks
 
 Graph = dict[Any, Any]
 
@@ -163,7 +163,7 @@ def reread(x: xr.DataArray, use: Callable[[xr.DataArray], Mapping[Any, Any]]) ->
     dependencies = {**used.dependencies, gates: beside}
     for name, layer in source.layers.items():
         new, reads = _renamed(name, copy.token), source.dependencies[name]
-        tasks = LateTasks(partial(copy.layer, name), len(layer))
+        tasks = LateTasks(partial(copy.layer, name))
         layers[new] = MaterializedLayer(tasks, annotations=layer.annotations)
         dependencies[new] = {gates, name, *reads, *(_renamed(read, copy.token) for read in reads)}
     name = _renamed(x.data.name, copy.token)

@@ -39,12 +39,11 @@ def _compact(summary: np.ndarray) -> np.ndarray:
     return summary
 
 
-def _whole(parts: Any) -> np.ndarray:
-    """The array that nested lists of chunks make. Dask's own joining would copy a lone chunk."""
-    lone = parts
-    while isinstance(lone, list) and len(lone) == 1:
-        lone = lone[0]
-    return np.block(parts) if isinstance(lone, list) else np.asarray(lone)
+def _lone(chunk: Any) -> np.ndarray:
+    """The one chunk in nested lists. Dask's own joining would copy it."""
+    while isinstance(chunk, list):
+        (chunk,) = chunk
+    return np.asarray(chunk)
 
 
 @dataclass(frozen=True)
@@ -58,43 +57,52 @@ class Task:
 
     def leading(self, arrays: Sequence[Any]) -> tuple[tuple[int, ...], int]:
         """The shape of the cells of `arrays`, and their number of runs."""
-        pairs = list(zip(arrays, self.inputs, strict=True))
-        loop = np.broadcast_shapes(*(i.loop(x.shape) for x, i in pairs))
-        return loop, max((x.shape[-len(i.core) - 1] for x, i in pairs if i.by_run), default=1)
+        loops, runs = {()}, 1
+        for x, layout in zip(arrays, self.inputs, strict=True):
+            loops.add(own := layout.loop(x.shape))
+            runs = max(runs, x.shape[len(own)]) if layout.by_run else runs
+        return (np.broadcast_shapes(*loops) if len(loops) > 2 else max(loops)), runs
 
     def __call__(self, *arrays: np.ndarray) -> Results:
         loop, runs = self.leading(arrays)
         cells = math.prod(loop)
         flat = []
         for x, layout in zip(arrays, self.inputs, strict=True):
-            own = x.shape[len(layout.loop(x.shape)) :]
-            flat.append(np.broadcast_to(x, (*loop, *own)).reshape(cells, *own))
-        results = [np.empty((cells, *(runs,) * o.by_run, *o.core), o.dtype) for o in self.outputs]
+            own = x.shape[x.ndim - len(layout.core) - layout.by_run :]
+            whole = x if x.shape == loop + own else np.broadcast_to(x, loop + own)
+            flat.append(whole.reshape(cells, *own))
+        shapes = [(runs, *o.core) if o.by_run else o.core for o in self.outputs]
+        results = [
+            np.empty(loop + own, o.dtype) for own, o in zip(shapes, self.outputs, strict=True)
+        ]
+        rows = [result.reshape(cells, *own) for result, own in zip(results, shapes, strict=True)]
         values = max(math.prod(layout.core) for layout in self.inputs)
         for some_cells, run_slices in slabs(cells, runs, values):
-            self._fill([r[some_cells] for r in results], [x[some_cells] for x in flat], run_slices)
-        return tuple(result.reshape((*loop, *result.shape[1:])) for result in results)
+            self._fill(rows, flat, some_cells, run_slices)
+        return tuple(results)
 
     def _fill(
-        self, results: list[np.ndarray], arrays: list[np.ndarray], run_slices: list[slice]
+        self, results: list[np.ndarray], arrays: list[np.ndarray], cells: slice, runs: list[slice]
     ) -> None:
         pairs = [
-            (x if i.by_run else frozen(x, i.dtype), i)
+            (x if i.by_run else frozen(x[cells], i.dtype), i)
             for x, i in zip(arrays, self.inputs, strict=True)
         ]
-        for runs in run_slices:
-            parts = self.kernel(*(frozen(x[:, runs], i.dtype) if i.by_run else x for x, i in pairs))
+        for some in runs:
+            parts = self.kernel(
+                *[frozen(x[cells, some], i.dtype) if i.by_run else x for x, i in pairs]
+            )
             for result, part, output in zip(results, parts, self.outputs, strict=True):
                 if output.by_run:
-                    result[:, runs] = part
+                    result[cells, some] = part
+                elif output.merge and some.start:
+                    result[cells] = output.merge(result[cells], part)
                 else:
-                    result[...] = (
-                        output.merge(result, part) if output.merge and runs.start else part
-                    )
+                    result[cells] = part
 
     def block(self, *parts: Any) -> Results:
         """The results for one block, in a form that may wait for the other blocks of runs."""
-        pairs = zip(self(*map(_whole, parts)), self.outputs, strict=True)
+        pairs = zip(self(*map(_lone, parts)), self.outputs, strict=True)
         return tuple(_compact(result) if output.merge else result for result, output in pairs)
 
     def join(self, blocks: Sequence[Results], *, by_run: bool) -> Results:
