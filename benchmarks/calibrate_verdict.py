@@ -247,9 +247,24 @@ def selection(rng):
     row("GSL-div", float(np.mean(gsl)))
 
 
+def order(rng):
+    """How often GSL-div puts the nine models in the order of Lamperti's Table 4."""
+    published = [NINE[i] for i in (0, 1, 3, 2, 5, 6, 4, 7, 8)]
+    histories = xv.models.arma(*NINE[0], runs=200, length=1000, seed=0).rename(run="draw")
+
+    def in_order(draws, seeds):
+        pairs = zip(published, seeds, strict=True)
+        models = (xv.models.arma(*model, runs=1000, length=1000, seed=s) for model, s in pairs)
+        return (np.diff([xv.gsl_div(x, draws).gsl_div for x in models], axis=0) > 0).all(0)
+
+    fresh = [in_order(histories[i::20], rng.integers(2**32, size=9).tolist()) for i in range(20)]
+    row("fresh ensembles for every 10 histories", np.mean(fresh))
+    row("the ensembles of the notebook 5_papers", np.mean(in_order(histories, range(1, 10))))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", xv.XsimvalWarning)
-    every = (size, additions, transforms, power, detectable, fields, contests, selection)
+    every = (size, additions, transforms, power, detectable, fields, contests, selection, order)
     studies = {study.__name__: study for study in every}
     for name in sys.argv[1:] or studies:
         print(f"\n{name}", flush=True)
