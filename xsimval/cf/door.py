@@ -16,7 +16,7 @@ from xsimval.cf.rotated import true_positions
 from xsimval.cf.space import axis_of, in_memory, is_identifier, is_level
 from xsimval.cf.spans import END, START
 from xsimval.cf.variables import descriptions
-from xsimval.core.chunks import Labelled
+from xsimval.core.chunks import Labelled, is_lazy
 from xsimval.core.dims import Data, find_dim, with_labels, with_usual_dims
 from xsimval.core.errors import InputError, option
 from xsimval.core.results import steps, with_steps
@@ -305,4 +305,4 @@ def interpret(
         if decoded := decoded_times(array.coords.variables, "time"):
             array = with_labels(array, decoded)
         array = date_by_lead((tidy_times if tidy else apply_bounds)(array, what), what)
-    return mark_masked(array) if array.chunks else array
+    return mark_masked(array) if is_lazy(array) else array

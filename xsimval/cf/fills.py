@@ -114,7 +114,8 @@ def mark_masked(x: Array) -> Array:
 def without_fills(variable: xr.Variable) -> xr.Variable:
     """`variable` unpacked, with NaN for declared and default fills, whoever has read it."""
     encoding, data = variable.encoding, variable.data
-    if variable.dtype.kind not in "iuf" or (variable.chunks and encoding.get(_MASKED) == data.name):
+    lazy = not isinstance(data, np.ndarray) and variable.chunks
+    if variable.dtype.kind not in "iuf" or (lazy and encoding.get(_MASKED) == data.name):
         return variable
     packing, attrs = packing_of(variable)
     stored = np.dtype(encoding.get("dtype", variable.dtype))
@@ -124,7 +125,7 @@ def without_fills(variable: xr.Variable) -> xr.Variable:
         function, argument = _mask, _absent(stored, encoding)  # type: ignore[assignment]
     else:
         return variable
-    if variable.chunks:
+    if lazy:
         meta = function(np.zeros((0,) * data.ndim, data.dtype), argument)
         values = data.map_blocks(_apply, function=function, argument=argument, meta=meta)
     else:

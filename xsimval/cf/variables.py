@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 DESCRIPTIONS = ("units", "units_metadata", "cell_methods")
+TITLES = ("long_name", "standard_name")
 DIFFERENCE = "temperature: difference"
 
 _DIFFERENCE_WORDS = re.compile(
@@ -61,7 +62,7 @@ def time_methods(x: xr.DataArray) -> list[str]:
 
 def differences(x: xr.DataArray) -> list[bool]:
     """Whether each variable is a difference, such as an anomaly, whose units have no offset."""
-    keys = () if "units_metadata" in x.coords else ("long_name", "standard_name")
+    keys = () if "units_metadata" in x.coords else TITLES
     titles = " ".join(str(x.attrs.get(key, "")) for key in keys)
     names = variables_of(x) * (1 if "variable" in x.xindexes else x.sizes.get("variable", 1))
     facts = (described(x, key) for key in DESCRIPTIONS)

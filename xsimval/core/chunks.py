@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
 import dask
+import dask.array as da
 import xarray as xr
 from dask.utils import parse_bytes
 
@@ -64,6 +65,19 @@ def slabs(cells: int, runs: int, values: int) -> Iterator[tuple[slice, list[slic
         yield slice(start, start + cell_step), run_slices
 
 
+def is_lazy(x: xr.DataArray | xr.Dataset) -> bool:
+    """Whether `x`, which no backend of xarray's still has to read, holds a Dask array.
+
+    Asking for its chunks takes fifty times as long.
+    """
+    variables = (
+        x.variables.values()
+        if isinstance(x, xr.Dataset)
+        else [x.variable, *x.coords.variables.values()]
+    )
+    return any(type(v) is xr.Variable and isinstance(v.data, da.Array) for v in variables)
+
+
 def regular_chunks(result: Labelled) -> Labelled:
     """`result` with equal chunks along each dimension, the last aside, as Zarr demands."""
 
@@ -75,7 +89,7 @@ def regular_chunks(result: Labelled) -> Labelled:
         }
         return variable.chunk(uneven) if uneven else variable
 
-    if not dask.is_dask_collection(result):
+    if not is_lazy(result):
         return result
     lazy = {name: regular(c.variable) for name, c in result.coords.items() if c.chunks}
     result = result.assign_coords(lazy)

@@ -1,8 +1,10 @@
 """Recognise dimensions, and bring inputs to the ``(run, time, ...)`` convention."""
 
 from collections.abc import Hashable, Mapping
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -53,7 +55,7 @@ def find_dim(x: Data, role: str, given: Hashable | None = None) -> Hashable | No
 
 
 def _labels(x: Data, dims: set[str]) -> list[Hashable]:
-    return [name for name, c in x.coords.items() if {name, *c.dims} & dims]
+    return [name for name, c in x.coords.variables.items() if {name, *c.dims} & dims]
 
 
 def without_labels(x: Labelled, *dims: str) -> Labelled:
@@ -77,6 +79,20 @@ def with_labels(x: xr.DataArray, labels: Mapping[Any, Any]) -> xr.DataArray:
     result = xr.DataArray(x.variable, xr.Coordinates(variables, indexes), name=x.name)
     result.encoding = x.encoding
     return result
+
+
+@lru_cache(maxsize=64)
+def _indexed(dim: str, dtype: np.dtype, content: bytes) -> tuple[xr.Variable, xr.Index]:
+    made = xr.Coordinates({dim: np.frombuffer(content, dtype).copy()})
+    return made.variables[dim], made.xindexes[dim]
+
+
+def indexed(dim: str, labels: np.ndarray) -> tuple[xr.Variable, xr.Index]:
+    """A coordinate and its index. Those of few labels are made once, since an index is slow to."""
+    if labels.dtype.kind in "ifU" and 0 < labels.nbytes < 2**14 and labels.ndim == 1:
+        return _indexed(dim, labels.dtype, labels.tobytes())
+    made = xr.Coordinates({dim: labels})
+    return made.variables[dim], made.xindexes[dim]
 
 
 def _rename(x: xr.DataArray, dim: Hashable, role: str) -> xr.DataArray:
@@ -108,4 +124,4 @@ def with_usual_dims(
 
 def if_present(x: Any, dim: Hashable | None) -> Hashable | None:
     """`dim` if `x` has it: ``run_dim`` and ``time_dim`` need only fit one side of a pair."""
-    return dim if dim in getattr(x, "dims", getattr(x, "columns", ())) else None
+    return dim if dim is not None and dim in getattr(x, "dims", getattr(x, "columns", ())) else None

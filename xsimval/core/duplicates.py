@@ -25,5 +25,6 @@ def copies_caution(duplicate_runs: xr.DataArray) -> str:
 
 def warn_of_copies(result: xr.Dataset) -> None:
     """Give the caution as a warning. A lazy result cannot know it yet; its report says the same."""
-    if result["duplicate_runs"].chunks is None and result["duplicate_runs"].any():
+    count = result.variables["duplicate_runs"]
+    if count.chunks is None and count.values.any():
         warnings.warn(copies_caution(result["duplicate_runs"]), XsimvalWarning, stacklevel=3)

@@ -43,7 +43,7 @@ def _block_chunks(task: Task, arrays: Sequence[Any], gathers: bool) -> list[Chun
     cells = chunks[:-1] if merged <= 3 * read[0] else bounded_chunks(chunks[:-1], merged)
     *cells, of_block = bounded_chunks([*cells, chunks[-1]], max(item, written))
     if of_runs and merged + sum(read) - sum(of_runs) >= max(of_runs):
-        # History is prepared, and a sum is written, once for a block. So its runs should be several.
+        # History is prepared, and a sum is written, once for all the runs of a block.
         room = fitting(max(item, written) * math.prod(map(max, cells)))
         of_block = joined_chunks(of_block, min(room, _ENOUGH_RUNS))
     return [*cells, of_block]

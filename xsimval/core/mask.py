@@ -16,7 +16,7 @@ def _blanked(x: np.ndarray, keep: np.ndarray, shape: tuple[Any, ...], to: np.dty
 
 def masked(x: xr.DataArray, keep: xr.Variable) -> xr.DataArray:
     """`x` where `keep` holds. Unlike ``where``, it copies no chunk that is kept whole."""
-    if keep.chunks is None and keep.values.all():
+    if isinstance(keep.data, np.ndarray) and keep.data.all():
         return x
     if extra := {dim: size for dim, size in keep.sizes.items() if dim not in x.dims}:
         x = x.expand_dims(extra)

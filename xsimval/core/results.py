@@ -5,12 +5,11 @@ import warnings
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-import dask
 import numpy as np
 import xarray as xr
 
 from xsimval import __version__
-from xsimval.core.chunks import regular_chunks
+from xsimval.core.chunks import is_lazy, regular_chunks
 from xsimval.core.errors import XsimvalWarning
 from xsimval.kernels.status import Status
 
@@ -32,7 +31,7 @@ STATUS_MEANINGS = {
     Status.GAPS: "the method needs a series without gaps",
     Status.OUT_OF_DOMAIN: "values lie outside the range that the method accepts",
 }
-
+_FLAG_MEANINGS = " ".join(flag.name.lower() for flag in STATUS_MEANINGS)
 
 # What these variables mean, unless a function says more.
 _LONG_NAMES = {
@@ -53,10 +52,14 @@ def steps(x: xr.DataArray | xr.Dataset) -> list[str]:
     return str(x.attrs.get(STEPS, "")).splitlines()
 
 
+def record(*sentences: str) -> str:
+    """The attribute that holds `sentences`, each once."""
+    return "\n".join(dict.fromkeys(" ".join(s.split()) for s in sentences))
+
+
 def with_steps(x: Result, *sentences: str) -> Result:
     """`x` with `sentences` added to its record of steps, each once."""
-    record = dict.fromkeys([*steps(x), *(" ".join(s.split()) for s in sentences)])
-    return x.assign_attrs({STEPS: "\n".join(record)}) if record else x
+    return x.assign_attrs({STEPS: record(*steps(x), *sentences)}) if sentences else x
 
 
 def with_caution(x: Result, sentence: str) -> Result:
@@ -109,8 +112,15 @@ def finish(
     Settings that are None are left out, booleans become 0 and 1, and lists become JSON.
     Tests pass ``null_hypothesis=`` in words.
     """
-    lazy = dask.is_dask_collection(result)
-    result = (regular_chunks(_unified(result)) if lazy else result).copy(deep=False)
+    return stamp(result.copy(deep=False), function, long_names, **settings)
+
+
+def stamp(
+    result: Result, function: str, long_names: Mapping[str, str] | None = None, **settings: Any
+) -> Result:
+    """`finish` for a `result` that nothing else holds. Copying many variables takes long."""
+    if lazy := is_lazy(result):
+        result = regular_chunks(_unified(result))
     result.encoding = {}
     variables = result.variables if isinstance(result, xr.Dataset) else result.coords.variables
     long_names = {**_LONG_NAMES, **(long_names or {})}
@@ -125,16 +135,16 @@ def finish(
             status.data = status.data.astype(np.int8)
         status.attrs = {
             "long_name": "why a cell has no result",
-            "flag_values": [int(flag) for flag in Status],
-            "flag_meanings": " ".join(flag.name.lower() for flag in Status),
+            "flag_values": [*map(int, STATUS_MEANINGS)],
+            "flag_meanings": _FLAG_MEANINGS,
         }
     if lazy and isinstance(result, xr.Dataset):
         _as_leaves(result)
-    stamp = {
+    origin = {
         "xsimval_function": function,
         "xsimval_version": __version__,
         "xsimval_format": FORMAT_VERSION,
     }
     given = {name: _attribute(value) for name, value in settings.items() if value is not None}
-    result.attrs.update(stamp | given)
+    result.attrs.update(origin | given)
     return result

@@ -32,8 +32,10 @@ _SCATTER = dict.fromkeys(["products", "totals", "pairs"], Output((*MATRIX, "_whe
 
 def _time_shares(deviation: np.ndarray, runs: np.ndarray) -> np.ndarray:
     """Each run's share of the error of the sum over time."""
-    shares = deviation / np.where(runs > 1, runs, np.nan)[:, None]
-    known = ~np.isnan(shares)
+    weights = 1 / np.where(runs > 1, runs, np.nan)[:, None]
+    if not np.isnan(total := np.vecdot(deviation, weights)).any():
+        return total
+    known = ~np.isnan(shares := deviation * weights)
     return np.where(known.any(-1), np.where(known, shares, 0).sum(-1), np.nan)
 
 

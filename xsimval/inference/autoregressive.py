@@ -111,7 +111,7 @@ def _unpacked(sums: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
 def _posterior(sums: tuple[np.ndarray, ...], p: int) -> tuple[Posterior, np.ndarray]:
     history, runs = fit(sums[0], sums[1], p), fit(sums[3], sums[4], p)
     first, second = side_status(sums[2], sums[1], history), side_status(sums[5], sums[4], runs)
-    return Posterior(history, runs), np.where(first == Status.OK, second, first)
+    return Posterior(history, runs), np.where(first, first, second)
 
 
 def _residual_pvalue(products: np.ndarray, rows: np.ndarray, p: int) -> np.ndarray:
@@ -121,22 +121,27 @@ def _residual_pvalue(products: np.ndarray, rows: np.ndarray, p: int) -> np.ndarr
 
 
 def ar_verdict(*packed: np.ndarray, most: int, choose: bool, alpha: float) -> tuple[Any, ...]:
-    """The `AR_RESULTS`, and then ψ, the runs and a status, from each side's `ar_summary`."""
+    """The `AR_RESULTS`, and then ψ, the runs and a status, from each side's `ar_summary`.
+
+    History's fit is checked if its summary has further lags.
+    """
     cells, sums = len(packed[0]), _unpacked(packed)
+    checked = packed[1].shape[1] > most + 1
     sides = [(sums[0], sums[1]), (sums[3], sums[4])]
     orders = choose_order(sides, most) if choose else np.full(cells, most)
     g, psi = np.empty((cells, 3)), np.zeros((cells, most))
-    gamma, residual, status = np.empty(cells), np.empty(cells), np.empty(cells, np.int8)
-    for p in np.unique(orders):
+    gamma, residual, status = np.empty(cells), np.full(cells, np.nan), np.empty(cells, np.int8)
+    for p in set(orders.tolist()):
         at = orders == p
         posterior, status[at] = _posterior(tuple(s[at] for s in sums), p)
         psi[at, :p], gamma[at] = posterior.psi, posterior.gamma
         points = posterior.psi[:, None] * np.array([[0], [1], [0]])
         g[at] = posterior.g(points, posterior.gamma[:, None] ** np.array([0, 0, 1]))
-        residual[at] = _residual_pvalue(sums[0][at], sums[1][at], p)
+        if checked:
+            residual[at] = _residual_pvalue(sums[0][at], sums[1][at], p)
     critical = special.chdtri(orders + 1, alpha) / 2
-    case = np.select(list((g < critical[:, None]).T), [1, 2, 3], 4)
-    judged = np.where(status == Status.OK, 1, np.nan)
+    case = 1 + np.logical_and.accumulate(~(g < critical[:, None]), 1).sum(1)
+    judged = np.where(status, np.nan, 1)
     values = (
         *g.T,
         special.chdtrc(orders + 1, 2 * g[:, 0]),

@@ -4,6 +4,7 @@ Three passes give the centre, the sums of each statistic's terms, and the change
 out. A *group* is one step, or all steps if they are pooled; groups lie along ``_when``.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -39,9 +40,22 @@ def _rows(x: np.ndarray, sizes: Sequence[int]) -> list[np.ndarray]:
     return np.split(x, np.cumsum(sizes)[:-1], axis=1)
 
 
-def _present_sum(x: np.ndarray, axis: int | tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+def _present_sum(x: np.ndarray, *axes: int) -> tuple[np.ndarray, np.ndarray]:
+    """The sums along `axes` of the finite values, and their numbers, still to broadcast."""
     known = np.isfinite(x)
-    return np.where(known, x, 0).sum(axis), known.sum(axis)
+    if known.all():
+        known = np.full((1,) * x.ndim, math.prod(x.shape[axis] for axis in axes))
+    else:
+        x, known = np.where(known, x, 0), known.sum(axes, keepdims=True)
+    # Summing an axis of size 1 would take several times as long as any other step.
+    long = tuple(axis for axis in axes if x.shape[axis] > 1)
+    return (x.sum(long, keepdims=True) if long else x).squeeze(axes), known.squeeze(axes)
+
+
+def _as_rows(rows: Sequence[np.ndarray], like: np.ndarray) -> np.ndarray:
+    """Arrays that broadcast to `like` (cell, group), as one that does to (cell, row, group)."""
+    shape = like.shape if any(row.size > 1 for row in rows) else (1, 1)
+    return np.stack([np.broadcast_to(row, shape) for row in rows], 1)
 
 
 @dataclass(frozen=True)
@@ -65,23 +79,29 @@ class _Passes:
     def term_counts(self) -> list[int]:
         return [len(s.terms(*np.ones((len(s.offsets), 1)))) for s in self.statistics]
 
-    def _samples(self, x: np.ndarray) -> Iterator[np.ndarray]:
-        """Each part's arguments (cell, run, group, argument, step), all missing where one is."""
+    def _samples(self, x: np.ndarray) -> Iterator[list[np.ndarray]]:
+        """Each part's arguments (cell, run, group, step), all missing where one is."""
         for part, steps in zip(self.parts, self.steps, strict=True):
             columns = part.columns if part.statistic.variables else part.columns * len(steps)
-            sample = np.stack([x[:, :, c].take(s, -1) for c, s in zip(columns, steps, strict=True)])
-            sample[:, ~(np.isfinite(sample).all(0) & (steps >= 0).all(0))] = np.nan
-            yield np.moveaxis(sample[..., None, :] if self.pooled else sample[..., None], 0, -2)
+            if steps.shape == (1, x.shape[-1]) and (steps == np.arange(steps.size)).all():
+                sample = x[None, :, :, columns[0]]
+            else:
+                sample = np.stack(
+                    [x[:, :, c].take(s, -1) for c, s in zip(columns, steps, strict=True)]
+                )
+                np.copyto(sample, np.nan, where=~(np.isfinite(sample).all(0) & (steps >= 0).all(0)))
+            yield list(sample[..., None, :] if self.pooled else sample[..., None])
 
     def _centres(self, total: np.ndarray, count: np.ndarray) -> list[np.ndarray]:
+        """Each part's centres (cell, group, argument)."""
         totals = _rows(total, [len(steps) for steps in self.steps])
-        return [(own / count[:, [i]]).mT for i, own in enumerate(totals)]
+        return [(own / count[:, i, None]).mT for i, own in enumerate(totals)]
 
-    def _run_sums(self, x: np.ndarray, *sums: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-        """Each part's sums and counts of terms (term, cell, run, group)."""
+    def _terms(self, x: np.ndarray, *sums: np.ndarray) -> Iterator[Sequence[np.ndarray]]:
+        """Each part's terms (cell, run, group, step)."""
         samples = zip(self.statistics, self._samples(x), self._centres(*sums), strict=True)
         for statistic, sample, centre in samples:
-            yield _present_sum(statistic.stacked_terms(sample, centre[:, None]), -1)
+            yield statistic.terms(*(a - centre[:, None, :, i, None] for i, a in enumerate(sample)))
 
     def _totals(self, sums: np.ndarray, terms: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
         """Each part's sums and counts over all runs (term, cell, group)."""
@@ -89,17 +109,19 @@ class _Passes:
             yield tuple(rows.swapaxes(0, 1) for rows in pair)
 
     def centre(self, x: np.ndarray) -> tuple[np.ndarray, ...]:
-        rows = []
+        totals, counts = [], []
         for sample in self._samples(x):
-            total, count = _present_sum(sample, -1)
-            first = count[..., :1]
-            rows.append([each.sum(1).mT for each in (total, first, first > 0)])
-        return tuple(np.concatenate(column, 1) for column in zip(*rows, strict=True))
+            each = [_present_sum(argument, -1) for argument in sample]
+            totals += [total.sum(1) for total, _ in each]
+            count = each[0][1]
+            repeats = x.shape[1] // count.shape[1]
+            counts.append((repeats * count.sum(1), repeats * (count > 0).sum(1)))
+        return tuple(_as_rows(own, totals[0]) for own in (totals, *zip(*counts, strict=True)))
 
     @np.errstate(all="ignore")
     def add(self, x: np.ndarray, total: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, ...]:
-        rows = [[each.sum(2) for each in pair] for pair in self._run_sums(x, total, count)]
-        return tuple(np.concatenate(column).swapaxes(0, 1) for column in zip(*rows, strict=True))
+        each = [_present_sum(term, 1, -1) for own in self._terms(x, total, count) for term in own]
+        return tuple(_as_rows(own, each[0][0]) for own in zip(*each, strict=True))
 
     @np.errstate(all="ignore")
     def values(self, total: np.ndarray, count: np.ndarray, *sums: np.ndarray) -> np.ndarray:
@@ -111,14 +133,19 @@ class _Passes:
         self, x: np.ndarray, runs: np.ndarray, *sums: np.ndarray, then: Callable[..., Any]
     ) -> Any:
         """``then(deviation, runs)`` of each run's pseudo-value less the estimate."""
-        changes = []
-        each = zip(self._run_sums(x, *sums[:2]), self._totals(*sums[2:]), strict=True)
-        for s, ((own, counted), (every, n)) in zip(self.statistics, each, strict=True):
-            every, n = every[:, :, None], n[:, :, None]
-            rest = s.combine(*(every - own) / (n - counted))
-            change = finite(s.combine(*every / n)) - finite(rest)
-            changes.append(np.where(counted[-1] > 0, change, np.nan))
-        return then((runs[:, None] - 1.0) * np.stack(changes, 2), runs)
+        changes = np.empty((*x.shape[:2], *runs.shape[1:]))
+        each = zip(self.statistics, self._terms(x, *sums[:2]), self._totals(*sums[2:]), strict=True)
+        for i, (s, terms, (every, n)) in enumerate(each):
+            every, n = every[:, :, None], n[:, :, None].astype(float)
+            owns, counted = zip(*(_present_sum(term, -1) for term in terms), strict=True)
+            rest = (
+                (a - own) / (b - c) for a, own, b, c in zip(every, owns, n, counted, strict=True)
+            )
+            change = finite(s.combine(*every / n)) - finite(s.combine(*rest))
+            np.multiply(change, runs[:, None, i] - 1.0, changes[:, :, i])
+            if not counted[-1].all():
+                np.copyto(changes[:, :, i], np.nan, where=counted[-1] == 0)
+        return then(changes, runs)
 
 
 def jackknife(

@@ -20,6 +20,5 @@ def mean_and_std(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def standardised(x: np.ndarray) -> np.ndarray:
     """Columns with mean 0 and unit sum of squares; 0 for what is absent."""
     mean, std = mean_and_std(x)
-    n = (~np.isnan(x)).sum(1, keepdims=True)
-    z = (x - mean) / (std * np.sqrt(n - 1))
+    z = (x - mean) / (std * np.sqrt((x == x).sum(1, keepdims=True) - 1))
     return np.where(np.isfinite(z), z, 0)

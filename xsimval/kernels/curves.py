@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xsimval.kernels.filters import detrend
+from xsimval.kernels.jit import kernel
 from xsimval.kernels.ranks import share_at_least
 from xsimval.kernels.samples import sorted_quantile
+from xsimval.kernels.sorting import ordered
 
 
 class Ranks(NamedTuple):
@@ -21,37 +22,46 @@ class Ranks(NamedTuple):
 
 def quantiles(x: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """The quantiles (..., level) along the last axis, of the values that are not NaN."""
-    return sorted_quantile(np.sort(x)[..., None, :], levels.reshape((1,) * (x.ndim - 1) + (-1,)))
+    y = ordered(x)
+    if np.isnan(y[..., -1]).any():
+        return sorted_quantile(y[..., None, :], levels.reshape((1,) * (x.ndim - 1) + (-1,)))
+    position = levels * (x.shape[-1] - 1)
+    low, high = y[..., position.astype(int)], y[..., np.ceil(position).astype(int)]
+    return low + (position % 1) * (high - low)
 
 
-@np.errstate(all="ignore")
+@kernel
+def _rank(x: np.ndarray, order: np.ndarray, plain: np.ndarray, continuous: np.ndarray) -> None:
+    for row in range(x.shape[0]):
+        y, at, n = x[row], order[row], x.shape[1]
+        while n and y[at[n - 1]] != y[at[n - 1]]:
+            n -= 1
+        if n < 3:
+            continue
+        first, lowest, highest = 0, y[at[0]], y[at[n - 1]]
+        for j in range(n):
+            value, above = y[at[j]], y[at[j + 1 if j + 1 < n else j]]
+            if above == value and j + 1 < n:
+                continue
+            below, rank = y[at[j - 1]], (first + j + 1) / 2
+            middle = rank / n
+            if first == j == 0:
+                rank = np.exp((value - above) / (highest - above))
+            elif first == j == n - 1:
+                rank = n - np.exp((below - value) / (below - lowest))
+            elif first == j:
+                rank = j + (value - below) / (above - below)
+            while first <= j:
+                plain[row, at[first]], continuous[row, at[first]] = middle, rank / n
+                first += 1
+
+
 def ranks(x: np.ndarray) -> Ranks:
     """The ranks of Myllymäki and others (2017), with each step's own number of series."""
-    x = np.ascontiguousarray(x.mT)
-    order = np.argsort(x)
-    y = np.take_along_axis(x, order, -1)
-    n = (~np.isnan(y)).sum(-1, keepdims=True)
-    place = np.arange(y.shape[-1], dtype=float)
-    gaps = np.diff(y)
-    continuous = np.zeros(y.shape)
-    continuous[..., 1:-1] = place[1:-1] + gaps[..., :-1] / (gaps[..., :-1] + gaps[..., 1:])
-    last = np.maximum(n - 1, 1)
-    highest, next_highest = (np.take_along_axis(y, last - i, -1) for i in (0, 1))
-    top = n - np.exp(-(highest - next_highest) / (next_highest - y[..., :1]))
-    np.put_along_axis(continuous, last, top, -1)
-    continuous[..., :1] = np.exp(-gaps[..., :1] / (highest - y[..., 1:2]))
-    plain = place + 0.5 + 0 * y
-    if (equal := gaps == 0).any():
-        before, after = np.zeros((2, *y.shape), bool)
-        before[..., 1:] = after[..., :-1] = equal
-        first = np.maximum.accumulate(np.where(before, 0, place), -1)
-        final = np.minimum.accumulate(np.where(after, np.inf, place)[..., ::-1], -1)[..., ::-1]
-        plain = np.where(before | after, (first + final + 1) / 2, plain)
-        continuous = np.where(before | after, plain, continuous)
-    shares = np.empty((2, *y.shape))
-    for out, ranked in zip(shares, (plain, continuous + 0 * y), strict=True):
-        np.put_along_axis(out, order, ranked / np.where(n > 2, n, np.nan), -1)
-    return Ranks(*shares.mT)
+    steps = x.mT.copy().reshape(-1, x.shape[1])
+    shares = np.full((2, *steps.shape), np.nan)
+    _rank(steps, steps.argsort(), shares[0], shares[1])
+    return Ranks(*shares.reshape(2, *x.mT.shape).mT)
 
 
 class Envelope(NamedTuple):
@@ -108,24 +118,26 @@ def frequencies(steps: int) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def spectra(x: np.ndarray) -> np.ndarray:
-    """Welch's density (series, frequency) of the detrended series (series, time), per step."""
-    segment = segment_length(x.shape[-1])
-    window = 0.5 - 0.5 * np.cos(2 * np.pi * np.arange(segment) / segment)
-    z = detrend(x)
-    pieces = np.lib.stride_tricks.sliding_window_view(np.where(np.isnan(z), 0, z), segment, -1)
-    waves = np.fft.rfft(pieces[:, :: segment - segment // 2] * window)[..., 1 : (segment + 1) // 2]
-    power = 2 * (waves.real**2 + waves.imag**2).mean(1) / (window**2).sum()
+def spectra(z: np.ndarray) -> np.ndarray:
+    """Welch's density (..., frequency) of detrended series, per step."""
+    segment, known = segment_length(z.shape[-1]), z == z
+    window = 0.5 - 0.5 * np.cos(2 * np.pi / segment * np.arange(segment))
+    starts = range(0, z.shape[-1] - segment + 1, segment - segment // 2)
+    pieces = np.lib.stride_tricks.sliding_window_view(np.where(known, z, 0), segment, -1)
+    waves = np.fft.rfft(pieces[..., :: starts.step, :] * window).view(np.float64)
+    squares = np.einsum("...pf,...pf->...f", waves, waves)[..., 2 : 2 * ((segment + 1) // 2)]
+    power = (squares[..., ::2] + squares[..., 1::2]) * (2 / (len(starts) * window @ window))
     # Gaps count as zeros, which lowers the variance by their share.
-    return np.where(power > 0, power, np.nan) / (~np.isnan(x)).mean(1, keepdims=True)
+    return np.where(power > 0, power, np.nan) * (z.shape[-1] / known.sum(-1, keepdims=True))
 
 
 @np.errstate(all="ignore")
-def climatologies(x: np.ndarray, season: np.ndarray) -> np.ndarray:
+def climatologies(z: np.ndarray, season: np.ndarray) -> np.ndarray:
     """The mean (cell, series, season) of each detrended series in each `season`."""
-    z = detrend(x.reshape(-1, x.shape[-1])).reshape(x.shape)
-    members = np.eye(season.max() + 1)[season]
-    return (np.where(np.isnan(z), 0, z) @ members) / (~np.isnan(z) @ members)
+    members, known = np.eye(season.max() + 1)[season], z == z
+    if known.all():
+        return z @ members / members.sum(0)
+    return (np.where(known, z, 0) @ members) / (known @ members)
 
 
 class Cycle(NamedTuple):
@@ -150,12 +162,12 @@ def cycle(climatology: np.ndarray, harmonics: list[int]) -> Cycle:
         climatology @ np.exp(2j * np.pi * np.outer(np.arange(size), harmonics) / size) * 2 / size
     )
     history, runs = waves[:, 0], waves[:, 1:]
-    n = (~np.isnan(runs)).sum(1)
-    mean = np.nansum(runs, 1) / n
-    std = np.sqrt(np.nansum(np.abs(runs - mean[:, None]) ** 2, 1) / (2 * (n - 1)))
+    n = (known := runs == runs).sum(1)
+    mean = runs.sum(1, where=known) / n
+    std = np.sqrt((np.abs(runs - mean[:, None]) ** 2).sum(1, where=known) / (2 * (n - 1)))
     ours, theirs = np.abs(history) > 4 * std, np.abs(mean) > np.maximum(2, 5 / np.sqrt(n)) * std
-    best = np.nan_to_num(np.maximum(np.abs(history), np.abs(mean)) / std).argmax(-1)[:, None]
+    best = np.fmax(np.maximum(np.abs(history), np.abs(mean)) / std, 0).argmax(-1)
     either = np.where(ours | theirs, 1, np.nan)
     delay = np.where(theirs & ours, np.angle(mean / history), np.nan)
     found = np.abs(history), np.abs(mean), delay / (2 * np.pi), std, np.array(harmonics)
-    return Cycle(*(np.take_along_axis(x * either, best, -1)[:, 0] for x in found))
+    return Cycle(*np.array([x * either for x in found])[:, np.arange(len(best)), best])

@@ -14,12 +14,13 @@ def _mean(x: np.ndarray) -> np.ndarray:
 
 
 def _size(x: np.ndarray) -> np.ndarray:
-    return np.fmax.reduce(np.abs(x), 1, keepdims=True)
+    return np.fmax(np.fmax.reduce(x, 1), -np.fmin.reduce(x, 1))[:, None]
 
 
 def _remainder(x: np.ndarray, rest: np.ndarray) -> np.ndarray:
     """`rest`, or zeros where it is only the rounding of `x`, which must not pass for a signal."""
-    return rest * (_size(rest) > _ROUNDING * _size(x))
+    rest[~(_size(rest) > _ROUNDING * _size(x))[:, 0]] *= 0
+    return rest
 
 
 def anomaly(x: np.ndarray, base: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -37,6 +38,10 @@ def standardize(x: np.ndarray) -> np.ndarray:
 
 def detrend(x: np.ndarray) -> np.ndarray:
     """`x` less its least-squares line."""
+    if x.shape[1] > 1 and np.isfinite(mean := x.sum(1, keepdims=True) / x.shape[1]).all():
+        z, t = x - mean, np.arange(x.shape[1]) - (x.shape[1] - 1) / 2
+        z -= np.vecdot(z, t / (t @ t))[:, None] * t
+        return _remainder(x, z)
     z = x - _mean(x)
     t = np.where(np.isnan(x), np.nan, np.arange(x.shape[1]))
     t -= _mean(t)

@@ -24,7 +24,6 @@ from xsimval.kernels.jit import kernel, step
 from xsimval.kernels.status import Status
 from xsimval.kernels.symbols import uniform_symbols
 
-
 _LOG_FOUR = 2 * np.log(2.0)
 
 

@@ -1,12 +1,16 @@
 """Hsu and Hunter's posterior of ψ, the difference of two AR fits, and γ, their noise ratio."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from xsimval.kernels.jit import step, summing_kernel
 from xsimval.kernels.status import Status
+
+_MOST_STEPS = 60
+_SINGULAR = 1e-13  # of the sum of squares
 
 
 @step
@@ -76,14 +80,20 @@ def lag_products(runs: np.ndarray, *, most: int) -> tuple[np.ndarray, ...]:
     return sums
 
 
+@cache
+def _places(size: int) -> np.ndarray:
+    """Where (level, lag, lag) each product is kept. One past the end stands for none."""
+    level, i, j = np.indices((size, size, size))
+    i, j = np.minimum(i, j), np.maximum(i, j)
+    place = level * (level + 1) * (level + 2) // 6 + j * (j + 1) // 2 + i
+    return np.where(j <= level, place, packed_size(size - 1))
+
+
 def unpack(packed: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Cross products (cell, order, lag, lag) of the steps with that many lags, and their number."""
-    size = rows.shape[1]
-    level, j, i = np.indices((size, size, size)).reshape(3, -1)
-    level, j, i = (index[(i <= j) & (j <= level)] for index in (level, j, i))
-    products = np.zeros((len(rows), size, size, size))
-    products[:, level, i, j] = products[:, level, j, i] = packed
-    return products[:, ::-1].cumsum(1)[:, ::-1], rows[:, ::-1].cumsum(1)[:, ::-1]
+    padded = np.concatenate([packed, np.zeros((len(packed), 1))], 1)
+    products = padded[:, _places(rows.shape[1])[::-1]]
+    return products.cumsum(1)[:, ::-1], rows[:, ::-1].cumsum(1)[:, ::-1]
 
 
 class Fit(NamedTuple):
@@ -102,7 +112,7 @@ def fit(products: np.ndarray, rows: np.ndarray, p: int, level: int | None = None
     m, freedom = products[:, level, : p + 1, : p + 1], rows[:, level] - p
     usable = np.isfinite(m).all((1, 2)) & (m[:, 0, 0] > 0) & (freedom > 2)
     m = np.where(usable[:, None, None], m, np.eye(p + 1))
-    regular = usable & (np.linalg.eigvalsh(m / m[:, :1, :1])[:, 0] > 1e-13)
+    regular = usable & (np.linalg.eigvalsh(m / m[:, :1, :1])[:, 0] > _SINGULAR)
     m = np.where(regular[:, None, None], m, np.eye(p + 1))
     phi = np.linalg.solve(m[:, 1:, 1:], m[:, 1:, :1])[..., 0]
     squares = m[:, 0, 0] - (phi * m[:, 0, 1:]).sum(-1)
@@ -118,17 +128,26 @@ class Posterior:
         root = np.linalg.cholesky(history.gram)
         self.stretch, axes = np.linalg.eigh(root.swapaxes(1, 2) @ np.linalg.solve(runs.gram, root))
         self.basis = root @ axes
-        # The slope in log γ falls from ν₁/2 + p/2 - 1 to below zero, so bisection finds the mode.
-        centre = np.log(runs.squares / runs.freedom * history.freedom / history.squares)
-        low, high = centre - 10, centre + 10
-        total = history.freedom + runs.freedom + self.psi.shape[1]
-        for _ in range(55):
-            middle = (low + high) / 2
-            scaled = np.exp(middle)[:, None] * self.stretch
-            share = runs.squares / (history.squares * np.exp(middle) + runs.squares)
-            rising = total * share > runs.freedom + 2 + (scaled / (1 + scaled)).sum(-1)
-            low, high = np.where(rising, middle, low), np.where(rising, high, middle)
-        self.gamma = np.exp(low)
+        self.gamma = self._mode()
+
+    def _mode(self) -> np.ndarray:
+        """The slope in log γ falls from ν₁/2 + p/2 - 1 to below zero. Newton finds its root."""
+        first, second = self.first, self.second
+        scales = np.concatenate([(first.squares / second.squares)[:, None], self.stretch], 1)
+        weights = np.ones(scales.shape)
+        weights[:, 0] = first.freedom + second.freedom + self.psi.shape[1]
+        # At the root the weighted shares add up to this.
+        wanted = weights[:, 0] - second.freedom - 2
+        gamma = first.freedom / second.freedom / scales[:, 0]
+        for _ in range(_MOST_STEPS):
+            scaled = gamma[:, None] * scales
+            shares = weights * scaled / (1 + scaled)
+            change = (wanted - shares.sum(1)) / (shares / (1 + scaled)).sum(1)
+            moving = np.abs(change) > 1e-13
+            if not moving.any():
+                break
+            gamma *= np.exp(moving * change / (1 + np.abs(change)))
+        return gamma
 
     def _log(self, psi: np.ndarray, gamma: np.ndarray) -> np.ndarray:
         first, second = self.first, self.second
@@ -145,19 +164,30 @@ class Posterior:
         return np.maximum(mode - self._log(psi, gamma), 0)
 
 
+@np.errstate(all="ignore")
 def choose_order(sides: list[tuple[np.ndarray, np.ndarray]], most: int) -> np.ndarray:
     """The order from 1 to `most` with the least BIC over both sides' products and rows."""
-    scores = np.zeros((most, len(sides[0][0])))
-    for p in range(1, most + 1):
-        for products, rows in sides:
-            own, n = fit(products, rows, p, most), np.maximum(rows[:, most], 1)
-            scores[p - 1] += np.where(own.regular, n * np.log(own.squares) + p * np.log(n), np.inf)
-    return scores.argmin(0) + 1
+    m = np.array([products[:, most, : most + 1, : most + 1] for products, _ in sides])
+    n, orders = np.array([rows[:, most] for _, rows in sides]), np.arange(1, most + 1)
+    m /= m[..., :1, :1]
+    squares, pivots = np.empty((2, *n.shape, most))
+    for p in orders:  # Each lag in turn is taken out of the series and of the other lags.
+        pivots[..., p - 1] = m[..., p, p]
+        m -= m[..., p, :, None] * (m[..., p, None, :] / m[..., p, p, None, None])
+        squares[..., p - 1] = m[..., 0, 0]
+    n = n[..., None]
+    regular = (np.minimum.accumulate(np.minimum(pivots, squares), -1) > _SINGULAR) & (
+        n > orders + 2
+    )
+    scores = np.where(regular, n * np.log(squares) + orders * np.log(n), np.inf)
+    return scores.sum(0).argmin(-1) + 1
 
 
 def side_status(counts: np.ndarray, rows: np.ndarray, own: Fit) -> np.ndarray:
     """Why one side cannot be fitted."""
     p = own.phi.shape[1]
+    if own.regular.all() and counts.all():
+        return np.zeros(len(counts), int)
     causes = {
         Status.NO_DATA: counts[:, 0] == 0,
         Status.TOO_SHORT: rows[:, p] - p <= 2,

@@ -6,7 +6,7 @@ Every step treats all series alike, which is what makes the rank of history exac
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,30 @@ class Test(NamedTuple):
     one_sided: bool
 
 
+class Tests(tuple[Test, ...]):
+    """Tests in the order of their aspects, with what is worked out from them once."""
+
+    @cached_property
+    def by_size(self) -> list[list[int]]:
+        """The numbers of the tests with equally many statistics."""
+        numbers = defaultdict(list)
+        for number, test in enumerate(self):
+            numbers[test.columns.shape[1]].append(number)
+        return list(numbers.values())
+
+    @cached_property
+    def single(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The numbers and the columns (test, k) of the tests of one variable or pair, by k."""
+        groups = ([i for i in own if len(self[i].columns) == 1] for own in self.by_size)
+        return [(np.array(own), np.concatenate([self[i].columns for i in own])) for own in groups]
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        """Along the tests: the aspect, the first statistic, and whether pooled and one-sided."""
+        rows = [(t.aspect, t.columns[0, 0], len(t.columns) > 1, t.one_sided) for t in self]
+        return np.array(rows).T
+
+
 class Verdict(NamedTuple):
     """Arrays over the cells. `series_pvalue` is unadjusted, along aspects and series.
 
@@ -47,7 +71,10 @@ class Verdict(NamedTuple):
 
 def _tail(leverage: np.ndarray, k: np.ndarray | int, n: np.ndarray) -> np.ndarray:
     """Hotelling's p-value of each series against the other ``n - 1``, from its leverage."""
-    return special.betainc((n - 1 - k) / 2, k / 2, np.clip(1 - leverage * n / (n - 1), 0, 1))
+    rest = np.maximum(np.minimum(1 - leverage * (n / (n - 1)), 1), 0)
+    if np.all((k == 2) & (n > 3)):
+        return rest ** ((n - 3) / 2)
+    return special.betainc((n - 1 - k) / 2, k / 2, rest)
 
 
 def _orthonormal(z: np.ndarray) -> np.ndarray:
@@ -97,46 +124,34 @@ def _noncentralities(k: int, runs: int) -> np.ndarray:
 
 def _squared_reach(level: np.ndarray, k: np.ndarray, runs: np.ndarray) -> np.ndarray:
     """The squared Mahalanobis distance that Hotelling's test at `level` finds with `POWER`."""
-    level, k, runs = np.broadcast_arrays(level, k, runs)
     out = np.full(level.shape, np.nan)
     kinds = np.where((k > 0) & (runs > k) & ~np.isnan(level), runs * 2**20 + k, 0)
-    for kind in np.unique(kinds[kinds > 0]).tolist():
+    for kind in set(kinds.ravel().tolist()) - {0}:
         table = _noncentralities(kind % 2**20, kind // 2**20)
         out[kinds == kind] = np.exp(np.interp(np.log(level[kinds == kind]), _LOG_LEVELS, table))
     return out * (runs - 1) / (runs - k)
 
 
-def _own_share(z: np.ndarray) -> np.ndarray:
-    """The share (k, cell, test) of each column's variance that the other columns leave."""
-    turns = (_orthonormal(np.roll(z, -j - 1, 0))[-1] for j in range(len(z)))
-    share = np.stack([(q * own).sum(-1) ** 2 for q, own in zip(turns, z, strict=True)])
-    return np.where(share > 0, share, 1)
-
-
-def _by_size(tests: Sequence[Test], pooled: bool) -> list[list[int]]:
-    """The numbers of the tests with equally many statistics, with or without the `pooled` ones."""
-    numbers = defaultdict(list)
-    for number, test in enumerate(tests):
-        if pooled or len(test.columns) == 1:
-            numbers[test.columns.shape[1]].append(number)
-    return list(numbers.values())
-
-
-def _single(tests: Sequence[Test]) -> list[tuple[list[int], np.ndarray]]:
-    """The numbers and the columns (test, k) of the tests of one variable or pair, by their k."""
-    return [
-        (own, np.concatenate([tests[i].columns for i in own])) for own in _by_size(tests, False)
-    ]
+def _own_share(products: np.ndarray) -> np.ndarray:
+    """The share (..., k) of each column's variance that the others leave, from their `products`."""
+    k = products.shape[-1]
+    left, own = products[..., None, :, :].repeat(k, -3), np.arange(k)
+    for i in range(k):
+        pivot = left[..., i, i]
+        inverse = np.where((pivot > 1e-9) & (own != i), 1 / pivot, 0)
+        left -= left[..., i, :, None] * left[..., i, None, :] * inverse[..., None, None]
+    share = left[..., own, own, own]
+    return np.where(share > 1e-9, share, 1)
 
 
 def _pvalues(
-    scores: Sequence[np.ndarray], used: np.ndarray, tests: Sequence[Test]
+    scores: Sequence[np.ndarray], used: np.ndarray, tests: Tests
 ) -> tuple[np.ndarray, ...]:
     """`_hotelling` for the `scores` (k, cell, series) of each test."""
     n = used.sum(1)[:, None, None]
     p = np.empty((len(used), len(tests), used.shape[1]))
     k, apart = np.empty((2, len(used), len(tests), 1), int)
-    for own in _by_size(tests, True):
+    for own in tests.by_size:
         p[:, own], k[:, own], apart[:, own] = _hotelling(np.stack([scores[i] for i in own], 2), n)
     for number in (number for number, test in enumerate(tests) if test.one_sided):
         half = p[:, number] / 2
@@ -144,7 +159,7 @@ def _pvalues(
     return np.where(used[:, None], p, np.nan), k[..., 0], apart[..., 0]
 
 
-def _moderate(p: np.ndarray, x: np.ndarray, tests: Sequence[Test], exact: np.ndarray) -> Prior:
+def _moderate(p: np.ndarray, x: np.ndarray, tests: Tests, exact: np.ndarray) -> Prior:
     """Let the variables lend each other their variance, in aspects of one statistic.
 
     That changes `p`, but only where it is ranked: variables that move together would lend too much.
@@ -163,13 +178,13 @@ def _moderate(p: np.ndarray, x: np.ndarray, tests: Sequence[Test], exact: np.nda
 
 
 def _blame(
-    family: Family, z: np.ndarray, scores: Sequence[np.ndarray], tests: Sequence[Test]
+    family: Family, z: np.ndarray, scores: Sequence[np.ndarray], tests: Tests
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each statistic's adjusted p-value, that of its variable's test, and whether it differs."""
     p, own = family.adjusted(family.tests), z[..., 0].T
     found, alone = p <= family.alpha, _tail(own**2, 1, family.n)
     pvalue, differs = np.full(own.shape, np.nan), np.zeros(own.shape, bool)
-    for numbers, columns in _single(tests):
+    for numbers, columns in tests.single:
         size = np.abs(own[:, columns])
         pvalue[:, columns] = np.where(size > 0, p[:, numbers, None], np.nan)
         if found[:, numbers].any():
@@ -191,20 +206,23 @@ def _blame(
 def _detectable(
     family: Family,
     runs: np.ndarray,
-    tests: Sequence[Test],
+    tests: Tests,
     shape: Sequence[np.ndarray],
     lent: Prior,
 ) -> np.ndarray:
     """The change in each feature alone that would be found with `POWER`."""
     (k, apart), n = shape, family.n - 1
-    sides = np.array([2 if test.one_sided else 1 for test in tests])
-    level = np.minimum(sides * any_of(family.threshold(), 1 / (family.siblings * apart)), 0.7)
-    more = lent.freedom[:, 0, [test.columns[0, 0] for test in tests]].astype(int)
+    _, first, _, one_sided = tests.table
+    level = np.minimum(
+        (1 + one_sided) * any_of(family.threshold(), 1 / (family.siblings * apart)), 0.7
+    )
+    more = lent.freedom[:, 0, first].astype(int)
     reach = _squared_reach(level, k, n + more) * (1 + 1 / n)
-    z = np.moveaxis(standardised(runs), -1, 0)
+    z = standardised(runs).mT
     squared = np.full(runs[:, 0].shape, np.nan)
-    for numbers, columns in _single(tests):
-        share = np.moveaxis(_own_share(z[columns.T].swapaxes(1, 2)), 0, -1)
+    for numbers, columns in tests.single:
+        own = z[:, columns]
+        share = _own_share(own @ own.mT) if columns.shape[1] > 1 else 1
         joint = apart[:, numbers, None] == 1
         squared[:, columns] = reach[:, numbers, None] * np.where(joint, share, 1)
     std, freedom = mean_and_std(runs)[1][:, 0], lent.freedom[:, 0]
@@ -214,15 +232,12 @@ def _detectable(
 
 @np.errstate(all="ignore")
 def verdict(
-    x: np.ndarray, keep: np.ndarray, used: np.ndarray, tests: Sequence[Test], alpha: float
+    x: np.ndarray, keep: np.ndarray, used: np.ndarray, tests: Tests, alpha: float
 ) -> Verdict:
-    """Judge history by the features `keep` (cell, statistic) of the series `used` (cell, series).
-
-    `tests` come in the order of their aspects.
-    """
+    """Judge history by the features `keep` (cell, statistic) of those `used` (cell, series)."""
     x, n = np.where(keep[:, None], x, np.nan), used.sum(1, keepdims=True)
-    z = np.ascontiguousarray(np.moveaxis(standardised(x), -1, 0))
-    aspect, pooled = np.array([(test.aspect, len(test.columns) > 1) for test in tests]).T
+    z = standardised(x).transpose(2, 0, 1).copy()
+    aspect, _, pooled, _ = tests.table
     scores = [z[test.columns[0]] if len(test.columns) == 1 else _pooled(z, test) for test in tests]
     p, *shape = _pvalues(scores, used, tests)
     lent = _moderate(p, x, tests, is_exact(n, alpha))

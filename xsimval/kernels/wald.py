@@ -62,11 +62,13 @@ def diagonal(matrix: np.ndarray) -> np.ndarray:
 
 def first_cause(causes: np.ndarray) -> np.ndarray:
     """The lowest status other than OK along the last axis."""
-    return np.where(causes.any(-1), np.where(causes > 0, causes, 127).min(-1), Status.OK)
+    return np.where(causes.any(-1), np.where(causes > 0, causes, 127).min(-1), 0)
 
 
 def holm(pvalues: np.ndarray) -> np.ndarray:
     """Holm's adjusted p-values along the last axis, where NaN is no test."""
+    if pvalues.shape[-1] == 1:
+        return np.minimum(pvalues, 1)
     order = np.argsort(pvalues)
     remaining = (~np.isnan(pvalues)).sum(-1, keepdims=True) - np.arange(pvalues.shape[-1])
     adjusted = np.maximum.accumulate(np.take_along_axis(pvalues, order, -1) * remaining, -1)
@@ -112,10 +114,8 @@ def _test(
     alpha: float,
 ) -> Outcome:
     cause = first_cause(causes)
-    status = np.select(
-        [cause > 0, too_few, form.rank == 0, form.outside],
-        [cause, Status.TOO_FEW_RUNS, Status.CONSTANT, Status.SINGULAR],
-    )
+    status = np.where(form.rank == 0, int(Status.CONSTANT), form.outside * int(Status.SINGULAR))
+    status = np.where(cause, cause, np.where(too_few, int(Status.TOO_FEW_RUNS), status))
     margin = np.where(form.stderr == 0, 0, special.stdtrit(dofs, 1 - alpha / 2) * form.stderr)
     t = np.where(form.stderr > 0, np.abs(form.difference) / form.stderr, np.nan)
     results = (form.wald, form.rank, pvalue, pvalue_f, special.chdtrc(form.rank, form.wald))

@@ -9,7 +9,7 @@ from xsimval.core.apply import Input, Output, map_cells, map_runs
 from xsimval.core.errors import InputError, check_choice, check_count
 from xsimval.core.results import finish
 from xsimval.kernels.gsl import flag_bytes, pooled_divergence, score_runs
-from xsimval.kernels.status import Status, ensemble_status, is_usable
+from xsimval.kernels.status import ensemble_status, is_usable
 from xsimval.measures.symbols import (
     Bounds,
     as_digits,
@@ -93,7 +93,7 @@ def combine_runs(
         if pooled is not None:
             mean = (pooled + offset) / nats + mean_bias
             variance *= (n[:, 0] - 1) ** 2  # the jackknife
-    judged = np.where(status == Status.OK, 1, np.nan)
+    judged = np.where(status, np.nan, 1)
     by_length = mean * judged[:, None]
     stderr = np.sqrt(variance) * judged
     return by_length @ weights, stderr, by_length, mean_bias * judged[:, None], n[:, 0], status

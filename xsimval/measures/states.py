@@ -24,7 +24,7 @@ _LONGEST_TABLE = 2**20
 
 def flag_empty(counts: np.ndarray, flags: np.ndarray) -> np.ndarray:
     """`flags`, marking the series that have data but not one whole window."""
-    return np.where(counts.any(-1) | (flags == Status.NO_DATA), flags, Status.TOO_SHORT)
+    return np.where(counts.any(-1) | (flags == int(Status.NO_DATA)), flags, int(Status.TOO_SHORT))
 
 
 @dataclass(frozen=True)

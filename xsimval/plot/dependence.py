@@ -12,7 +12,7 @@ from xsimval.core.apply import Input, Output, map_cells
 from xsimval.core.dims import Data
 from xsimval.core.errors import InputError, check_count
 from xsimval.kernels.curves import frequencies, spectra
-from xsimval.kernels.filters import anomaly, standardize
+from xsimval.kernels.filters import anomaly, detrend, standardize
 from xsimval.plot.canvas import MUTED, axes, bands, literal, one_series
 from xsimval.prepare.align import Pair, align
 from xsimval.prepare.chains import reaching_base
@@ -142,7 +142,10 @@ def spectrum(
             raise InputError(
                 f"A spectrum needs 16 steps, and there are {steps}. Give a longer period."
             )
-        series, curves = pair[1], _curves(pair, spectra, frequencies(steps).size)
+        series, curves = (
+            pair[1],
+            _curves(pair, lambda x: spectra(detrend(x)), frequencies(steps).size),
+        )
         units = pair[1].attrs.get("units", pair[0].attrs.get("units", ""))
     per_year = steps_per_year(series)
     rate, unit = (1.0, "step") if per_year is None else (per_year, "year")

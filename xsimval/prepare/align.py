@@ -105,15 +105,23 @@ def align(
     return match(ensemble, observed, NAMES, timing, ignore_units, regrid, region)
 
 
+def ensemble_beside(
+    ensemble: Any, observed: Any, run_dim: Hashable | None, time_dim: Hashable | None
+) -> xr.DataArray:
+    """The `ensemble` as tidy series. `time_dim` need not fit it, if it fits `observed`."""
+    own = if_present(ensemble, time_dim) if if_present(observed, time_dim) else time_dim
+    return as_ensemble(ensemble, run_dim=run_dim, time_dim=own, tidy=True)
+
+
 def as_sides(
     ensemble: Any, observed: Any, run_dim: Hashable | None, time_dim: Hashable | None
 ) -> Pair:
-    """The two as tidy series. `time_dim` need only fit one of them."""
-    observed_time = if_present(observed, time_dim)
-    ensemble_time = if_present(ensemble, time_dim) if observed_time else time_dim
+    """The two as tidy series."""
     return (
-        as_ensemble(ensemble, run_dim=run_dim, time_dim=ensemble_time, tidy=True),
-        as_observed(observed, time_dim=observed_time, realisations=True, tidy=True),
+        ensemble_beside(ensemble, observed, run_dim, time_dim),
+        as_observed(
+            observed, time_dim=if_present(observed, time_dim), realisations=True, tidy=True
+        ),
     )
 
 

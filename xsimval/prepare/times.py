@@ -12,25 +12,36 @@ from xsimval.core.dims import with_labels, without_labels
 from xsimval.core.results import with_steps
 
 
-def take(x: xr.DataArray, positions: np.ndarray) -> xr.DataArray:
-    """The steps of `x` at `positions`, unlabelled. Position -1 gives NaN."""
-    x = without_labels(x, "time")
+def _at(x: xr.DataArray, positions: np.ndarray) -> xr.DataArray:
     if positions[0] >= 0 and (np.diff(positions) == 1).all():
         return x.isel(time=slice(positions[0], positions[-1] + 1))
-    x = x.isel(time=np.maximum(positions, 0))
+    x = without_labels(x, "time").isel(time=np.maximum(positions, 0))
     return x if positions.min() >= 0 else x.where(xr.DataArray(positions >= 0, dims="time"))
+
+
+def take(x: xr.DataArray, positions: np.ndarray) -> xr.DataArray:
+    """The steps of `x` at `positions`, unlabelled. Position -1 gives NaN."""
+    return without_labels(_at(x, positions), "time")
 
 
 def labelled(x: xr.DataArray, line: Timeline) -> xr.DataArray:
     """`x`, whose steps are the periods of `line`, labelled by their starts."""
-    x = with_labels(without_labels(x, "time"), {"time": line.coordinate()})
+    time = line.coordinate()
+    along = {name: c for name, c in x.coords.variables.items() if "time" in c.dims}
+    old = along.pop("time", None)
+    alike = old is not None and old.dtype == time.dtype != object and "time" in x.xindexes
+    if along or old is None or not alike or (old.values != time.values).any():
+        x = with_labels(without_labels(x, "time"), {"time": time})
+    elif old.attrs != time.attrs or old.encoding:  # The index is kept, since a new one takes long.
+        x = x.copy(deep=False)
+        x.coords.variables["time"].attrs, x.coords.variables["time"].encoding = time.attrs, {}
     return with_spans(x, line) if line.stated else x
 
 
 def place(x: xr.DataArray, line: Timeline, target: Timeline) -> xr.DataArray:
     """`x`, whose periods are `line`, on the periods of `target`. Those it lacks are NaN."""
-    positions = pd.Index(line.ticks).get_indexer(target.ticks)
-    return labelled(take(x, positions), target)
+    same = np.array_equal(line.ticks, target.ticks)
+    return labelled(x if same else _at(x, pd.Index(line.ticks).get_indexer(target.ticks)), target)
 
 
 def shared_calendar(calendars: list[str]) -> str:

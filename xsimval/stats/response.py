@@ -33,13 +33,13 @@ class Response(RelativeStatistic):
 
     def among(self, sums: np.ndarray) -> np.ndarray:
         products = sums.reshape(*sums.shape[:-1], 5, 3)
-        log_scale, cross, before = np.moveaxis(products[..., 4, :], -1, 0)
+        log_scale, cross, before = (sums[..., i] for i in (-3, -2, -1))
         log_scale = np.where(before > 0, log_scale, -np.inf)
-        weight = np.nan_to_num(np.exp(2 * (log_scale - log_scale.max(1, keepdims=True))))
+        weight = np.fmax(np.exp(2 * (log_scale - log_scale.max(1, keepdims=True))), 0)
         phi = np.clip((weight * cross).sum(1) / (2 * (weight * before).sum(1)), -1, 1)
         powers = (-phi[:, None, :, None, None]) ** np.arange(3)
-        dm, mm, dc, cc = np.moveaxis((products[..., :4, :] * powers).sum(-1), -1, 0)
-        return np.stack([1 + dm / mm, dc / cc], -1)
+        whitened = np.vecdot(products[..., :4, :], powers)
+        return whitened[..., ::2] / whitened[..., 1::2] + (1, 0)
 
     def stand_in(self, seasons: tuple[float, ...]) -> Statistic:
         return Path(seasons)

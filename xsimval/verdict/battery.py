@@ -12,7 +12,7 @@ from xsimval.core.errors import InputError
 from xsimval.kernels.columns import mean_and_std
 from xsimval.kernels.decomposition import Parts
 from xsimval.kernels.status import Status, is_usable
-from xsimval.kernels.verdict import Test
+from xsimval.kernels.verdict import Test, Tests
 from xsimval.stats.base import RelativeStatistic, Statistic
 from xsimval.stats.scales import Quantity, Scale
 from xsimval.stats.selection import distinct
@@ -130,8 +130,8 @@ class Battery:
     def read(self, floats: np.ndarray, counts: np.ndarray | None = None) -> Described:
         """What summaries (cell, series, width) say, with history as series 0."""
         steps, flags = floats[..., 0], floats[..., 1].astype(np.int8)
-        short = (2 * steps < steps[:, :1]) & (flags != Status.NO_DATA)
-        flags[short] = Status.TOO_SHORT
+        if (short := 2 * steps < steps[:, :1]).any():
+            flags[short & (flags != Status.NO_DATA)] = Status.TOO_SHORT
         used = is_usable(flags)[..., None]
         columns = []
         for statistic, groups, counted, place in self._entries:
@@ -190,7 +190,7 @@ class Battery:
         return self.tested & (furthest > [row.quantity.scale.resolution for row in self.rows])
 
     @cached_property
-    def tests(self) -> list[Test]:
+    def tests(self) -> Tests:
         """A test of each aspect for each variable or pair, and one of their mean z-scores."""
         tests = []
         by_aspect: dict[str, dict[tuple[int, ...], list[int]]] = defaultdict(dict)
@@ -204,8 +204,9 @@ class Battery:
                 one_sided = [self.rows[i].quantity.scale.one_sided for i in groups[0]] == [True]
                 tests += [Test(number, np.array([columns]), one_sided) for columns in groups]
                 tests += [Test(number, np.array(groups), one_sided)] if groups[1:] else []
-        return tests
+        return Tests(tests)
 
+    @cached_property
     def coords(self) -> dict[str, tuple[str, list[str]]]:
         """The labels along ``statistic`` and ``aspect``."""
         several = len(self.variables) > 1

@@ -12,7 +12,7 @@ _MONTHS = 12
 
 
 def _dates(history: Data) -> Any:
-    index = history.indexes.get("time")
+    index = history.get_index("time") if "time" in history.dims else None
     return index if is_dates(index) else None
 
 
@@ -22,9 +22,10 @@ def steps_per_year(history: Data) -> float | None:
         return None
     dates = _dates(history)
     if dates is None:
-        years = history["time"]
-        counts_years = years.attrs.get("long_name") == "year"
-        return (years.size - 1) / float(np.ptp(years.values)) if counts_years else None
+        years = history.coords.variables.get("time")
+        if years is None or years.attrs.get("long_name") != "year":
+            return None
+        return (years.size - 1) / float(np.ptp(years.values))
     days = 360 if getattr(dates, "calendar", "") == "360_day" else 365.25
     per_year = days * 86400 * (len(dates) - 1) / (dates[-1] - dates[0]).total_seconds()
     return float(round(per_year)) if 0.9 < per_year < 13 else per_year

@@ -11,7 +11,7 @@ import xarray as xr
 from xsimval.core.apply import Input, Output, apply_kernel
 from xsimval.core.dims import if_present
 from xsimval.core.errors import InputError, XsimvalWarning, check_probability, check_seed
-from xsimval.core.results import finish, with_steps
+from xsimval.core.results import finish
 from xsimval.inference.rank import NULL_HYPOTHESIS
 from xsimval.kernels.calibration import ranges, sweep_loss
 from xsimval.prepare.inputs import as_observed, as_series
@@ -172,7 +172,7 @@ def calibrate(
     )._replace(hold="failed" in runs.coords)  # a sweep would be simulated anew for each pass
     study = Study.of(points.stacked(runs), history, settings, ranked=True)
     found = _at_each_point(study, points, alpha) | history_hints(study)
-    labels: dict[str, Any] = study.battery.coords() | {"parameter": [*map(str, points.labels)]}
+    labels: dict[str, Any] = study.battery.coords | {"parameter": [*map(str, points.labels)]}
     if len(variables := study.battery.variables) > 1:
         labels["variable"] = [str(variable.name) for variable in variables]
     if clash := {*points.sizes, *points.labels} & {*found, *labels, *_LONG_NAMES}:
@@ -183,7 +183,7 @@ def calibrate(
     )
     own = {dim: runs[dim].variable for dim in points.sizes if dim in runs.coords}
     result = finish(
-        with_steps(result.assign_coords(own | points.labels), *study.steps),
+        result.assign_coords(own | points.labels),
         "calibrate",
         judge.LONG_NAMES | hints.LONG_NAMES | _LONG_NAMES,
         alpha=alpha,

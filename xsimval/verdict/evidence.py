@@ -8,6 +8,7 @@ import xarray as xr
 
 from xsimval.core.apply import Input, Output, apply_kernel
 from xsimval.kernels import curves
+from xsimval.kernels.filters import detrend
 from xsimval.kernels.samples import finite
 from xsimval.verdict.calendar import season_of, steps_per_year
 from xsimval.verdict.describe import Variables
@@ -53,14 +54,16 @@ def _curves(
     runs: np.ndarray, history: np.ndarray, *, alpha: float, season: np.ndarray | None, dated: bool
 ) -> dict[str, np.ndarray]:
     x = np.concatenate([history[:, None], runs], 1)
-    x[~(np.isfinite(x) & np.isfinite(history)[:, None])] = np.nan
+    if not (known := np.isfinite(x)).all():
+        x[~(known & known[:, :1])] = np.nan
     ranks = curves.ranks(x)
     band, level, pvalue = curves.envelope(x, ranks.continuous, alpha)
     out = {"envelope": band, "envelope_level": level, "envelope_pvalue": pvalue}
     out |= _beside("rank_histogram", curves.rank_histograms(ranks.plain, _RANK_BINS))
-    out |= _beside("spectrum", curves.spectra(x.reshape(-1, x.shape[-1])).reshape(*x.shape[:2], -1))
+    z = detrend(x.reshape(-1, x.shape[-1])).reshape(x.shape)
+    out |= _beside("spectrum", curves.spectra(z))
     if season is not None:
-        climatology = curves.climatologies(x, season)
+        climatology = curves.climatologies(z, season)
         found = curves.cycle(climatology, [1] if dated else [1, 3])
         period = climatology.shape[-1] / found.harmonic
         out |= _beside("cycle", climatology) | {
@@ -100,8 +103,9 @@ def evidence(runs: xr.DataArray, history: xr.DataArray, alpha: float) -> Variabl
         numbers = ("amplitude", "ensemble_amplitude", "std", "period", "delay")
         outputs |= {f"cycle_{name}": Output() for name in numbers}
     kernel = partial(_curves, alpha=alpha, season=season, dated=steps_per_year(history) is not None)
-    some = Input(runs.variable.isel(run=slice(_CURVE_RUNS)), ("run", "time"))
-    many = Input(runs.variable.isel(run=slice(_FAN_RUNS)), ("run",))
-    fan = apply_kernel(_fan, [many], {"fan": Output(("quantile",))}, dims)["fan"]
-    found = apply_kernel(kernel, [some, Input(history.variable)], outputs, dims)
+    some, many = (runs.variable.isel(run=slice(n)) for n in (_CURVE_RUNS, _FAN_RUNS))
+    fan = apply_kernel(_fan, [Input(many, ("run",))], {"fan": Output(("quantile",))}, dims)["fan"]
+    found = apply_kernel(
+        kernel, [Input(some, ("run", "time")), Input(history.variable)], outputs, dims
+    )
     return {"fan": fan.transpose("quantile", ...)} | found

@@ -18,7 +18,7 @@ from xsimval.core.errors import (
     option,
     option_name,
 )
-from xsimval.core.results import finish, with_steps
+from xsimval.core.results import finish
 from xsimval.inference.rank import NULL_HYPOTHESIS
 from xsimval.kernels.columns import mean_and_std
 from xsimval.kernels.curves import quantiles
@@ -248,7 +248,7 @@ def stylized_facts(
     )
     warn_of_copies(result)
     return finish(
-        with_steps(result, *study.steps),
+        result,
         "stylized_facts",
         _LONG_NAMES | hints.LONG_NAMES,
         reference=str(reference),

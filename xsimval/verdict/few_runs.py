@@ -104,9 +104,11 @@ def _tested(
     return out | {"dynamics_only": wanted & ~np.isnan(out["pvalue"])}
 
 
-def _may_be_few(model: Model) -> bool:
+def _may_be_few(model: Model, status: xr.Variable) -> bool:
     """Along ``model``, the smaller ensembles are padded, and only their values tell."""
-    return model.runs.sizes["run"] < FEWEST_RUNS or "model" in model.runs.dims
+    if model.runs.sizes["run"] < FEWEST_RUNS or "model" not in model.runs.dims:
+        return model.runs.sizes["run"] < FEWEST_RUNS
+    return status.chunks is not None or Status.TOO_FEW_RUNS in status.values
 
 
 def with_dynamics(
@@ -116,7 +118,7 @@ def with_dynamics(
 
     Among several models, all get its variables. A single one with enough runs is left as it is.
     """
-    if not _may_be_few(model):
+    if not _may_be_few(model, verdict["status"]):
         if study.names is None:
             return verdict
         blank = xr.full_like(verdict["pvalue"], np.nan)

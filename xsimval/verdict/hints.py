@@ -79,6 +79,8 @@ def look_at(history: xr.DataArray, removed: Collection[str]) -> Variables:
 
 def _mostly(found: xr.Variable, judged: xr.Variable) -> bool:
     """Whether `found` holds in most judged cells, for any model."""
+    if not found.values.any():
+        return False
     cells = [dim for dim in judged.dims if dim != "model"]
     return bool((2 * (found & judged).sum(cells) > judged.sum(cells)).any())
 
@@ -122,21 +124,21 @@ def _mismatches(result: xr.Dataset, judged: xr.Variable) -> Iterator[str]:
 
 def advice(result: xr.Dataset) -> list[str]:
     """The hints that hold in most judged cells of a computed verdict, for any of its models."""
-    judged = result.variables["pvalue"].notnull()
+    pvalue = result.variables["pvalue"]
+    judged = xr.Variable(pvalue.dims, ~np.isnan(pvalue.values))
     hints: list[str] = []
     detailed = {"aspect", "statistic"} <= set(result.dims)
     faults: set[str] = set()
-    if detailed and (result.variables["pvalue"].values <= result.attrs["alpha"]).any():
-        found = result.variables["aspect_pvalue"] <= result.attrs["alpha"]
-        cells = [dim for dim in found.dims if dim not in ("model", "aspect")]
-        often = found.sum(cells) > 2 * result.attrs["alpha"] * judged.sum(cells)
-        faults = set(result["aspect"].values[often.any(set(often.dims) - {"aspect"}).values])
+    if detailed and (pvalue.values <= (alpha := result.attrs["alpha"])).any():
+        each = result.variables["aspect_pvalue"].transpose("aspect", *pvalue.dims).values
+        cells = tuple(-i for i, dim in enumerate(pvalue.dims[::-1], 1) if dim != "model")
+        often = (each <= alpha).sum(cells) > 2 * alpha * judged.values.sum(cells)
+        faults = set(result.variables["aspect"].values[often.reshape(len(each), -1).any(1)])
         hints += _mismatches(result, judged) if faults & {"level", "variability"} else []
     return hints + [
         text
         for name, (text, erased) in _ADVICE.items()
         if name in result
-        and result.variables[name].values.any()
         and faults.isdisjoint(erased.split())
         and _mostly(result.variables[name], judged)
     ]

@@ -63,8 +63,8 @@ def _judge(
     status = ensemble_status(flags[:, 1:], flags[:, 0], FEWEST_RUNS)
     used, yardsticks = is_usable(flags), battery.yardsticks(described)
     x = battery.features(values, yardsticks)
-    keep = battery.informative(x) & (status == Status.OK)[:, None]
-    status = np.where((status == Status.OK) & ~keep.any(1), Status.SINGULAR, status)
+    keep = battery.informative(x) & (status == 0)[:, None]
+    status[(status == 0) & ~keep.any(1)] = Status.SINGULAR
     found = verdict(x, keep, used, battery.tests, alpha)
 
     pvalue = np.fmin.reduce(found.aspect_pvalue, -1)
@@ -85,7 +85,7 @@ def _judge(
         "ensemble_std": std,
         "difference": mean - values[:, 0],
         "detectable": high - low,
-        "history_among_runs": (status == Status.OK) & same.any(1),
+        "history_among_runs": (status == 0) & same.any(1),
         "run_statistic": values[:, 1:],
     } | ({"_z": _z_scores(x, keep), "surprise": surprise(found.series_pvalue)} if on_map else {})
 

@@ -9,22 +9,24 @@ import numpy as np
 import xarray as xr
 
 from xsimval.cf.areas import cell_areas
-from xsimval.cf.variables import units_of, variables_of
+from xsimval.cf.variables import variables_of
 from xsimval.core.apply import Input, Output, apply_kernel
 from xsimval.core.dims import if_present
 from xsimval.core.errors import InputError
 from xsimval.core.mask import masked
 from xsimval.core.results import steps, with_steps
 from xsimval.kernels.duplicates import fingerprints, repeats
-from xsimval.prepare.align import NAMES, align, as_sides
+from xsimval.prepare.align import NAMES, align, as_sides, ensemble_beside
 from xsimval.prepare.common_grid import common_grid
 from xsimval.prepare.grids import match_grid
-from xsimval.prepare.pairs import as_pair
+from xsimval.prepare.inputs import as_observed
+from xsimval.prepare.pairs import as_pair, match_cells
 from xsimval.prepare.places import common_stations
 from xsimval.prepare.regions import read_region
 from xsimval.prepare.variables import own_names, paired
 from xsimval.verdict.describe import SERIES, Variables, counting
 from xsimval.verdict.observation_error import Errors, with_errors
+from xsimval.verdict.stacking import alike, stacked
 
 _LARGE_BYTES = 2**20
 _SHARED_STEPS = (
@@ -104,8 +106,8 @@ def _align(ensemble: Any, observed: Any, errors: Errors, seed: int, how: Alignme
     runs, history, drawn = with_errors(
         partial(align, ensemble, **how._asdict()), observed, errors, seed, how.time_dim
     )
-    runs, history = as_pair(runs, history)
-    if runs.chunks and not history.chunks and history.nbytes > _LARGE_BYTES:
+    runs, history = match_cells(runs, history)
+    if history.nbytes > _LARGE_BYTES and runs.chunks and not history.chunks:
         chunks = {dim: runs.variable.chunksizes.get(dim, -1) for dim in history.dims}
         history = history.copy(deep=False, data=history.variable.chunk(chunks).data)
     return Aligned(runs, history, drawn)
@@ -162,58 +164,41 @@ def _naming(model: Hashable) -> Iterator[None]:
         raise InputError(f"For the model {model!r}: {error}") from None
 
 
-def aligned(models: Any, observed: Any, errors: Errors, seed: int, how: Alignment) -> list[Aligned]:
-    """An ensemble or a ``model`` dimension as one pair, and a mapping as a pair for each model."""
+def aligned(
+    models: Any, observed: Any, errors: Errors, seed: int, how: Alignment, stack: bool
+) -> list[Aligned]:
+    """An ensemble or a ``model`` dimension as one pair, and a mapping as a pair for each model.
+
+    With `stack`, small models that are alike make one pair too, and so share all fixed costs.
+    """
     if isinstance(models, xr.Dataset | xr.DataTree) or not isinstance(models, Mapping):
         return [_align(models, observed, errors, seed, how)]
-    opened = {}
+    opened, time_dim = {}, if_present(observed, how.time_dim)
     for name, runs in models.items():
         if "model" in getattr(runs, "dims", ()):
             raise InputError(f"The model {name!r} holds several along 'model'. Select one of them.")
         with _naming(name):
-            opened[name], history = as_sides(runs, observed, how.run_dim, how.time_dim)
-    how = how._replace(region=read_region(how.region))
+            opened[name] = ensemble_beside(runs, observed, how.run_dim, how.time_dim)
+    history = as_observed(observed, time_dim=time_dim, realisations=True, tidy=True)
+    stack &= errors is None and "run" not in history.dims and not history.chunks
+    how = how._replace(region=read_region(how.region), run_dim=None, time_dim=time_dim)
+    if stack and (all_runs := stacked([*opened.values()])) is not None:
+        with _naming(next(iter(models))):
+            return [_align(all_runs, observed, errors, seed, how)]
     if how.regrid is True:
         how = how._replace(regrid=common_grid([history, *opened.values()]) or True)
-    how = how._replace(run_dim=None, time_dim=if_present(observed, how.time_dim))
     pairs = []
     for name, runs in opened.items():
         with _naming(name):
             pairs.append(_align(runs, observed, errors, seed, how))
-    return _on_common_period(_on_common_cells(pairs, list(models)))
-
-
-def _alike(a: xr.DataArray, b: xr.DataArray) -> bool:
-    """Whether `a` and `b` differ in no more than their values and the labels of their runs."""
-
-    def frame(x: xr.DataArray) -> tuple[Any, ...]:
-        return x.dims, x.shape, x.dtype, x.name, units_of(x)
-
-    ours, theirs = (
-        {name: c for name, c in x.coords.variables.items() if {*c.dims} - {"run"}} for x in (a, b)
-    )
-    return (
-        frame(a) == frame(b)
-        and ours.keys() == theirs.keys()
-        and all(c.equals(theirs[name]) for name, c in ours.items())
-    )
-
-
-def stacked(pairs: list[Aligned]) -> list[Aligned]:
-    """Small models of one shape as one pair along ``model``, to share a verdict's fixed costs."""
-    runs, history, _ = pairs[0]
-    small = runs.nbytes <= _LARGE_BYTES and not history.chunks
-    if len(pairs) == 1 or not small or "model" in runs.coords:
-        return pairs
-    for other in pairs:
-        if other.runs.chunks or other.errors is not None or not _alike(runs, other.runs):
-            return pairs
-        if not (_alike(history, other.history) and history.variable.equals(other.history.variable)):
-            return pairs
-    values = np.stack([pair.runs.to_numpy() for pair in pairs])
-    runs = runs.expand_dims(model=len(pairs)).copy(deep=False, data=values)
-    done = (step for pair in pairs for x in pair[:2] for step in steps(x))
-    return [Aligned(with_steps(runs, *done), history, None)]
+    pairs = _on_common_period(_on_common_cells(pairs, list(models)))
+    history = pairs[0].history
+    if stack and all(alike(history, p.history) and history.equals(p.history) for p in pairs):
+        all_runs = stacked([pair.runs for pair in pairs])
+        if all_runs is not None:
+            done = (step for pair in pairs for step in steps(pair.history))
+            return [Aligned(with_steps(all_runs, *done), history, None)]
+    return pairs
 
 
 def _survey(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -23,7 +23,7 @@ from xsimval.kernels.gsl import flag_bytes, score_runs
 from xsimval.kernels.hac import first_slopes
 from xsimval.kernels.layout import frozen
 from xsimval.kernels.states import own_counts
-from xsimval.kernels.status import Status, ensemble_status, is_usable
+from xsimval.kernels.status import ensemble_status, is_usable
 from xsimval.kernels.wald import one_more_run
 from xsimval.measures.gsl import combine_runs, length_weights
 from xsimval.measures.states import Windows, as_windows
@@ -84,7 +84,7 @@ def _state_sums(runs: np.ndarray, history: np.ndarray, windows: Windows) -> tupl
 
 def _states(*sums: np.ndarray) -> tuple[np.ndarray, ...]:
     flags, flag, total, made, seen = sums
-    judged = np.where(ensemble_status(flags, flag) == Status.OK, 1, np.nan)
+    judged = np.where(ensemble_status(flags, flag), np.nan, 1)
     means = total.T * judged / np.maximum(is_usable(flags).sum(1), 1)
     return *means, counts.kullback_leibler(made, seen, 0, 0) * judged
 
@@ -99,7 +99,7 @@ def _sums(runs: np.ndarray, history: np.ndarray, *, windows: Windows, most: int)
 def _measures(history: np.ndarray, *sums: np.ndarray, most: int) -> tuple[np.ndarray, ...]:
     cells, variables, steps = history.shape
     gsl, states, ar, slopes = sums[:7], sums[7:12], sums[12:15], sums[15]
-    ours = ar_summary(most, history=True).kernel(history.reshape(-1, 1, steps))
+    ours = ar_summary(most).kernel(history.reshape(-1, 1, steps))
     theirs = (x.reshape(cells * variables, -1) for x in ar)
     verdict = ar_verdict(*ours, *theirs, most=most, choose=True, alpha=0.05)
     seen = first_slopes(history[:, None], history)[:, 0]

@@ -10,7 +10,7 @@ import xarray as xr
 from xsimval.core.apply import Input, Output, apply_kernel
 from xsimval.core.duplicates import warn_of_copies
 from xsimval.core.errors import InputError, check_choice, check_probability, check_seed
-from xsimval.core.results import finish, with_steps
+from xsimval.core.results import finish
 from xsimval.inference.rank import NULL_HYPOTHESIS
 from xsimval.kernels.curves import quantiles
 from xsimval.kernels.decomposition import decompose
@@ -149,7 +149,7 @@ def map_features(
 ) -> Variables:
     """``kernel(features)`` of all models at once."""
     battery = study.ranking
-    if not battery.aspects:
+    if battery is None or not battery.aspects:
         raise InputError("None of these aspects can rank models. Add another, such as 'memory'.")
     inputs = [
         Input(
@@ -318,7 +318,7 @@ def rank_models(
     result = study.labelled(ranking(study, criterion, **options) | study.along_models(verdicts))
     warn_of_copies(result)
     return finish(
-        with_steps(result, *study.steps),
+        result,
         "rank_models",
         LONG_NAMES | few_runs.LONG_NAMES,
         criterion=criterion,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -11,10 +11,11 @@ import xarray as xr
 
 from xsimval.cf.variables import units_of, variables_of
 from xsimval.core.apply import Input, Output, apply_kernel
+from xsimval.core.dims import indexed
 from xsimval.core.errors import InputError, option
 from xsimval.core.mask import masked
 from xsimval.core.reread import reread
-from xsimval.core.results import steps
+from xsimval.core.results import STEPS, record, steps
 from xsimval.io.datasets import model_of
 from xsimval.kernels.decomposition import FEWEST_STEPS
 from xsimval.prepare.align import SOURCE
@@ -23,7 +24,7 @@ from xsimval.prepare.chains import as_text, emptied_aspects, reaching_base, uses
 from xsimval.prepare.transforms import chains_of
 from xsimval.prepare.transforms import transform as apply_transforms
 from xsimval.stats.base import RelativeStatistic
-from xsimval.verdict.aspects import COHERENCE, Aspect
+from xsimval.verdict.aspects import BUILT_IN, COHERENCE, Aspect
 from xsimval.verdict.battery import Battery, Variable
 from xsimval.verdict.calendar import seasons
 from xsimval.verdict.describe import SERIES, Summaries, Variables, common_signal, describe
@@ -34,7 +35,6 @@ from xsimval.verdict.pairing import (
     aligned,
     is_several,
     model_names,
-    stacked,
     surveyed,
 )
 from xsimval.verdict.paper_measures import paper_measures, paper_summary
@@ -87,8 +87,13 @@ def _erring(pair: Surveyed) -> xr.DataArray:
     return runs.copy(deep=False, data=(runs.variable + errors).transpose(*runs.dims).data)
 
 
-def _batteries(compared: Pair, settings: Settings) -> tuple[Battery, Battery]:
-    """The statistics of the verdict, and those that mean the same for every model."""
+@lru_cache(maxsize=16)
+def _built_in(aspects: tuple[str, ...], variables: tuple[Variable, ...], steps: int) -> Battery:
+    """A loop of small verdicts lays out its statistics, and labels them, once."""
+    return Battery([BUILT_IN[name] for name in aspects], variables, steps)
+
+
+def _battery(compared: Pair, settings: Settings) -> Battery:
     runs, history = compared
     length = history.sizes["time"]
     if length < FEWEST_STEPS:
@@ -101,13 +106,23 @@ def _batteries(compared: Pair, settings: Settings) -> tuple[Battery, Battery]:
         names = list(range(runs.sizes["variable"]))
     units = [a or b for a, b in zip(units_of(runs), units_of(history), strict=True)]
     emptied = map(emptied_aspects, chains_of(settings.transform, runs, history))
-    variables = list(map(Variable, names, units, emptied))
-    battery = Battery(settings.aspects, variables, length)
+    variables = tuple(map(Variable, names, units, map(frozenset, emptied)))
+    built_in = all(aspect is BUILT_IN.get(aspect.name) for aspect in settings.aspects)
+    if built_in and all(name is None or isinstance(name, str) for name in names):
+        battery = _built_in(tuple(aspect.name for aspect in settings.aspects), variables, length)
+    else:
+        battery = Battery(settings.aspects, variables, length)
     if not battery.aspects:
         raise InputError(
             "No aspect is left to judge: those chosen are removed by the transform, or need more "
             f"variables or steps. Name others with {option('aspects')}."
         )
+    return battery
+
+
+def _ranking(history: xr.DataArray, battery: Battery, settings: Settings) -> Battery:
+    """The statistics that mean the same for every model."""
+    length = history.sizes["time"]
     periods = tuple(period for period in seasons(history) if length >= 2 * period)
 
     def comparable(aspect: Aspect) -> Aspect:
@@ -117,7 +132,7 @@ def _batteries(compared: Pair, settings: Settings) -> tuple[Battery, Battery]:
         )
         return aspect._replace(statistics=tuple(filter(None, own)))
 
-    return battery, Battery([*map(comparable, settings.aspects)], variables, length)
+    return Battery([*map(comparable, settings.aspects)], battery.variables, length)
 
 
 def _field_dims(compared: Pair, settings: Settings) -> list[str]:
@@ -133,7 +148,7 @@ def _passes(pair: Surveyed, settings: Settings) -> Callable[[Callable[..., Any]]
     """A function that gives the transformed pair for one more pass, which makes `use` of it."""
     runs, transform = _erring(pair), settings.transform
     simulated = runs.attrs.get("xsimval_function") == "sweep"
-    if settings.hold or simulated or not runs.chunks or runs.nbytes <= _HELD_BYTES:
+    if settings.hold or simulated or runs.nbytes <= _HELD_BYTES or not runs.chunks:
         held = _transformed(pair, runs, transform)
         return lambda use: held
 
@@ -165,8 +180,8 @@ class Study:
     names: list[Hashable] | None
     models: list[Model]
     battery: Battery
-    ranking: Battery
     field_dims: list[str]
+    ranking: Battery | None = None
 
     @classmethod
     def of(cls, models: Any, observed: Any, settings: Settings, ranked: bool = False) -> "Study":
@@ -176,17 +191,15 @@ class Study:
         transform, period = reaching_base(settings.transform, settings.alignment.period)
         alignment = settings.alignment._replace(period=period)
         settings = settings._replace(transform=transform, alignment=alignment)
-        pairs = aligned(models, observed, settings.observed_error, settings.seed, alignment)
-        pairs = pairs if transform else stacked(pairs)  # A transform may read each one's metadata.
+        stack = not transform  # which may read each model's metadata
+        pairs = aligned(models, observed, settings.observed_error, settings.seed, alignment, stack)
         mixes_cells = uses(transform, "area_mean")
         study = None
         for pair in surveyed(pairs, names is not None, mixes_cells):
             next_pass = _passes(pair, settings)
             first = next_pass(lambda x, _: {"total": common_signal(x)[0].data})
             signal = common_signal(first[0])
-            study = study or cls(
-                names, [], *_batteries(first, settings), _field_dims(first, settings)
-            )
+            study = study or cls(names, [], _battery(first, settings), _field_dims(first, settings))
             study._add(next_pass, first[1], signal, pair.duplicate_runs, settings)
         assert study is not None
         return study
@@ -199,7 +212,9 @@ class Study:
         duplicate_runs: xr.Variable,
         settings: Settings,
     ) -> None:
-        ranking, seen = None if self.names is None else self.ranking, history.variable
+        ranking, seen = None, history.variable
+        if self.names is not None:
+            ranking = self.ranking = self.ranking or _ranking(history, self.battery, settings)
         also = [paper_summary(history)] if settings.measures else []
         samples = COHERENCE in settings.aspects and bool(self.field_dims)
 
@@ -271,7 +286,7 @@ class Study:
     def attributes(self, settings: Settings) -> dict[str, Any]:
         """What a result says of what was compared."""
         runs, history = self.models[0][:2]
-        first, last = (str(t)[:10] for t in history["time"].values[[0, -1]])
+        first, last = (str(t)[:10] for t in history.coords.variables["time"].values[[0, -1]])
         return {
             "transform": as_text(settings.transform),
             "units": history.attrs.get("units", runs.attrs.get("units")),
@@ -307,7 +322,7 @@ class Study:
         return joined
 
     def labelled(self, variables: Mapping[str, xr.Variable], **labels: Any) -> xr.Dataset:
-        """`variables` with the inputs' coordinates that fit them, and further `labels`."""
+        """`variables` with the inputs' coordinates that fit, further `labels` and the `steps`."""
         runs, history = self.models[0][:2]
         dims = {dim for v in variables.values() for dim in v.dims} - {"run"} | {"time"} & {*labels}
         labels.pop("time", None)
@@ -324,6 +339,11 @@ class Study:
                 if fits and name not in taken and name not in coords:
                     coords[name] = c
                     indexes |= {name: x.xindexes[name]} if name in x.xindexes else {}
-        own = {n: v if isinstance(v, tuple) else (n, np.asarray(v)) for n, v in labels.items()}
-        result = xr.Dataset(dict(variables) | own, xr.Coordinates(coords, indexes))
-        return result.set_coords([name for name, v in own.items() if name != v[0]])
+        for name, given in labels.items():
+            dim, values = given if isinstance(given, tuple) else (name, given)
+            if dim == name:
+                coords[name], indexes[name] = indexed(name, np.asarray(values))
+            else:
+                coords[name] = xr.Variable(dim, np.array(values))
+        both = xr.Coordinates(coords, indexes)
+        return xr.Dataset(variables, both, {STEPS: record(*done)} if (done := self.steps) else {})

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xsimval.core.errors import InputError, check_probability, check_seed
-from xsimval.core.results import finish, with_steps
+from xsimval.core.results import stamp
 from xsimval.inference.rank import NULL_HYPOTHESIS
 from xsimval.io.resume import by_region
 from xsimval.verdict import evidence, few_runs, field, hints, judge, paper_measures, ranking
@@ -55,7 +55,7 @@ def _of_history(study: Study) -> Variables:
 
 def _labels(study: Study, result: Variables) -> dict[str, Any]:
     history = study.models[0].history
-    labels: dict[str, Any] = study.battery.coords() | {"time": None}
+    labels: dict[str, Any] = study.battery.coords | {"time": None}
     labels |= {} if study.cells else evidence.labels(history)
     if "variable" in history.dims:
         labels["variable"] = [variable.name for variable in study.battery.variables]
@@ -198,8 +198,8 @@ def validate(
         result = {str(name): x for name, x in xr.Dataset(result).compute().variables.items()}
 
     field_sizes = [study.cells[dim] for dim in study.field_dims]
-    labelled = finish(
-        with_steps(study.labelled(result, **_labels(study, result)), *study.steps),
+    labelled = stamp(
+        study.labelled(result, **_labels(study, result)),
         "validate",
         _LONG_NAMES,
         alpha=alpha,
