@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
+from xsimval.core.dims import indexed
 from xsimval.core.errors import InputError
 from xsimval.core.graph import lazily
 from xsimval.core.task import Layout, Task
@@ -63,7 +64,7 @@ def _kept_coords(
     core: set[str],
     gone: set[str],
     taken: set[str],
-) -> xr.Coordinates:
+) -> tuple[dict[Hashable, xr.Variable], dict[Hashable, xr.Index]]:
     """The inputs' coordinates that fit the result, the first input's where several have one.
 
     ``apply_ufunc`` would merge them anew for each output, which takes longer than many kernels.
@@ -82,7 +83,7 @@ def _kept_coords(
             elif name in indexes and not core & set(c.dims) and not c.equals(coords[name]):
                 raise InputError(f"The inputs differ along {name!r}. Call xsimval.align first.")
     scalars = {name for name, c in coords.items() if not c.dims and name in sizes}
-    return xr.Coordinates({n: c for n, c in coords.items() if n not in scalars}, indexes)
+    return {n: c for n, c in coords.items() if n not in scalars}, indexes
 
 
 def _call(
@@ -196,24 +197,27 @@ def apply_kernel(
     return dict(zip(outputs, results if isinstance(results, tuple) else (results,), strict=True))
 
 
-def _apply(
-    kernel: Callable[..., Any],
+def labelled(
+    results: Mapping[str, xr.Variable],
     inputs: Sequence[Input],
-    outputs: Mapping[str, Output],
     dims: Mapping[str, Any],
-    by_run: bool,
+    along_runs: bool = False,
 ) -> xr.Dataset:
-    results = apply_kernel(kernel, inputs, outputs, dims, by_run=by_run)
-    run = {"run"} if by_run else set()
-    consumed = run | {dim for i in inputs for dim in i.core}
-    made = {dim for o in outputs.values() for dim in (*o.core, *(() if o.merge else run))}
-    _check_free({dim for i in inputs for dim in i.data.dims} - consumed, set(outputs))
-    gone, taken = consumed - (made - set(dims)), {*made, *outputs}
-    coords = _kept_coords(
+    """The `results` of `apply_kernel`, with the labels in `dims` and those of `inputs` that fit.
+
+    `along_runs` says that ``run`` was not broadcast.
+    """
+    consumed = {dim for i in inputs for dim in (*i.core, *("run",) * along_runs)}
+    cells = {dim for i in inputs for dim in i.data.dims} - consumed
+    made = {str(dim) for x in results.values() for dim in x.dims if dim not in cells}
+    _check_free(cells, set(results))
+    gone, taken = consumed - (made - set(dims)), {*made, *results}
+    coords, indexes = _kept_coords(
         inputs, _sizes([i.data.sizes for i in inputs], dims), consumed, gone, taken
     )
-    labels = {dim: v for dim, v in dims.items() if dim in made and not isinstance(v, int)}
-    return xr.Dataset(results | labels, coords)
+    for dim in (dim for dim, own in dims.items() if dim in made and not isinstance(own, int)):
+        coords[dim], indexes[dim] = indexed(dim, dims[dim])
+    return xr.Dataset(results, xr.Coordinates(coords, indexes))
 
 
 def map_cells(
@@ -230,7 +234,8 @@ def map_cells(
     gathers the runs: do that with summaries, not with raw series. `dims` gives each new output
     dimension its size or its labels.
     """
-    return _apply(partial(kernel, **options), inputs, outputs, dims or {}, False)
+    results = apply_kernel(partial(kernel, **options), inputs, outputs, dims)
+    return labelled(results, inputs, dims or {})
 
 
 def map_runs(
@@ -247,4 +252,5 @@ def map_runs(
     Outputs are ``(cell, run, *core)``, or ``(cell, *core)`` if they have a `merge`.
     """
     by_run = any("run" in i.data.dims for i in inputs)
-    return _apply(partial(kernel, **options), inputs, outputs, dims or {}, by_run)
+    results = apply_kernel(partial(kernel, **options), inputs, outputs, dims, by_run=by_run)
+    return labelled(results, inputs, dims or {}, by_run)

@@ -87,9 +87,10 @@ def _indexed(dim: str, dtype: np.dtype, content: bytes) -> tuple[xr.Variable, xr
     return made.variables[dim], made.xindexes[dim]
 
 
-def indexed(dim: str, labels: np.ndarray) -> tuple[xr.Variable, xr.Index]:
-    """A coordinate and its index. Those of few labels are made once, since an index is slow to."""
-    if labels.dtype.kind in "ifU" and 0 < labels.nbytes < 2**14 and labels.ndim == 1:
+def indexed(dim: str, labels: Any) -> tuple[xr.Variable, xr.Index]:
+    """A coordinate and its index. An index is slow to make, so those of few labels are kept."""
+    plain = type(labels) is np.ndarray and labels.dtype.kind in "ifU" and labels.ndim == 1
+    if plain and 0 < labels.nbytes < 2**14:
         return _indexed(dim, labels.dtype, labels.tobytes())
     made = xr.Coordinates({dim: labels})
     return made.variables[dim], made.xindexes[dim]

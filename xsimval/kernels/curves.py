@@ -11,13 +11,14 @@ from xsimval.kernels.sorting import ordered
 
 
 class Ranks(NamedTuple):
-    """Each value's place among those of its step, as shares of their number. Ties get the middle.
+    """Each value's place among those of its step. Ties get the middle.
 
-    `continuous` also tells how far a value lies from its neighbours.
+    `folded` is its distance from the nearer end, as a share of their number, and also tells how
+    far it lies from its neighbours. `counts` (cell, series, bin) is each series' histogram.
     """
 
-    plain: np.ndarray
-    continuous: np.ndarray
+    folded: np.ndarray
+    counts: np.ndarray
 
 
 def quantiles(x: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -31,37 +32,38 @@ def quantiles(x: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _rank(x: np.ndarray, order: np.ndarray, plain: np.ndarray, continuous: np.ndarray) -> None:
-    for row in range(x.shape[0]):
-        y, at, n = x[row], order[row], x.shape[1]
+def _rank(x: np.ndarray, order: np.ndarray, folded: np.ndarray, counts: np.ndarray) -> None:
+    steps, bins = x.shape[2], counts.shape[2]
+    for row in range(order.shape[0]):
+        cell, t, at, n = row // steps, row % steps, order[row], x.shape[1]
+        y, out, histograms = x[cell, :, t], folded[cell, :, t], counts[cell]
         while n and y[at[n - 1]] != y[at[n - 1]]:
             n -= 1
-        if n < 3:
-            continue
-        first, lowest, highest = 0, y[at[0]], y[at[n - 1]]
-        for j in range(n):
+        first, share, lowest, highest = 0, 1 / n, y[at[0]], y[at[n - 1]]
+        for j in range(n if n > 2 else 0):
             value, above = y[at[j]], y[at[j + 1 if j + 1 < n else j]]
             if above == value and j + 1 < n:
                 continue
             below, rank = y[at[j - 1]], (first + j + 1) / 2
-            middle = rank / n
+            place = np.uint64(rank / n * bins)
             if first == j == 0:
                 rank = np.exp((value - above) / (highest - above))
             elif first == j == n - 1:
-                rank = n - np.exp((below - value) / (below - lowest))
+                rank = np.exp((below - value) / (below - lowest))
             elif first == j:
                 rank = j + (value - below) / (above - below)
             while first <= j:
-                plain[row, at[first]], continuous[row, at[first]] = middle, rank / n
+                out[at[first]] = (rank if rank < n - rank else n - rank) * share
+                histograms[at[first], place] += 1
                 first += 1
 
 
-def ranks(x: np.ndarray) -> Ranks:
+def ranks(x: np.ndarray, bins: int) -> Ranks:
     """The ranks of Myllymäki and others (2017), with each step's own number of series."""
-    steps = x.mT.copy().reshape(-1, x.shape[1])
-    shares = np.full((2, *steps.shape), np.nan)
-    _rank(steps, steps.argsort(), shares[0], shares[1])
-    return Ranks(*shares.reshape(2, *x.mT.shape).mT)
+    order = x.mT.copy().reshape(-1, x.shape[1]).argsort().view(np.uint64)
+    found = Ranks(np.full(x.shape, np.nan), np.zeros((*x.shape[:2], bins)))
+    _rank(x, order, *found)
+    return found
 
 
 class Envelope(NamedTuple):
@@ -73,38 +75,33 @@ class Envelope(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def envelope(x: np.ndarray, continuous: np.ndarray, alpha: float) -> Envelope:
+def envelope(x: np.ndarray, folded: np.ndarray, alpha: float) -> Envelope:
     """The global envelope by the area measure (Mrkvička and others 2022).
 
     It is the range of the series that are left without the share `alpha` that is most extreme,
     and without one at least.
     """
-    known = ~np.isnan(continuous)
-    n = known.any(-1).sum(-1, keepdims=True)
-    folded = n[..., None] * np.minimum(continuous, 1 - continuous)
-    extreme = np.maximum(np.ceil(np.fmin.reduce(folded, -1) - 1e-9), 1)
-    area = extreme - np.fmax(extreme[..., None] - folded, 0).sum(-1) / known.sum(-1)
+    steps = (folded == folded).sum(-1)
+    n = (steps > 0).sum(-1, keepdims=True)
+    extreme = np.maximum(np.ceil(n * np.fmin.reduce(folded, -1) - 1e-9), 1)
+    # Few ranks are that extreme, and only they count.
+    cell, series, t = np.nonzero(folded < (extreme / n)[..., None])
+    beyond = np.zeros(extreme.shape)
+    np.add.at(beyond, (cell, series), extreme[cell, series] - n[cell, 0] * folded[cell, series, t])
+    area = extreme - beyond / steps
     dropped = np.maximum((alpha * n + 1e-9).astype(int), 1)
-    kept = np.where((area >= np.take_along_axis(np.sort(area), dropped, -1))[..., None], x, np.nan)
+    kept = x.copy()
+    kept[~(area >= np.take_along_axis(np.sort(area), dropped, -1))] = np.nan
     band = np.stack([np.fmin.reduce(kept, 1), np.fmax.reduce(kept, 1)], 1)
     level = np.where(n > 1, 1 - dropped / n, np.nan)[:, 0]
     return Envelope(band, level, share_at_least(-area, -area[:, 0]))
 
 
-def _sums(values: np.ndarray, bins: np.ndarray, size: int) -> np.ndarray:
-    """The sums (cell, series, bin) of `values` along time."""
-    rows = np.arange(values.size // values.shape[-1]).reshape(*values.shape[:2], 1)
-    sums = np.bincount((rows * size + bins).ravel(), values.ravel(), rows.size * size)
-    return sums.reshape(*values.shape[:2], size)
-
-
 @np.errstate(all="ignore")
-def rank_histograms(plain: np.ndarray, bins: int) -> np.ndarray:
+def rank_histograms(counts: np.ndarray) -> np.ndarray:
     """How often (cell, series, bin) a series has each rank, against how often the others do."""
-    known = ~np.isnan(plain)
-    counts = _sums(known, (np.where(known, plain, 0) * bins).astype(int), bins)
-    expected = counts.sum(1, keepdims=True) / known.sum((1, 2))[:, None, None]
-    return counts / known.sum(-1, keepdims=True) / expected
+    steps = counts.sum(-1, keepdims=True)
+    return counts / steps / (counts.sum(1, keepdims=True) / steps.sum(1, keepdims=True))
 
 
 def segment_length(steps: int) -> int:

@@ -1,8 +1,8 @@
 """Count the blocks of a small alphabet, at all lengths, in one table with a slot for every block.
 
 Nearly all these loops vectorise, so they are several times as fast as `blocks.count_blocks`. The
-slots of the blocks of length ``row + 1`` begin at ``start[row]``. One more slot, at the end, takes
-the blocks that touch a gap or pass the series' start.
+slots of the blocks of length ``row + 1`` begin at ``start[row]``. One more slot, at the end, stays
+empty.
 """
 
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from xsimval.kernels.jit import step
 
 LARGEST_TABLE = 2**20  # beyond which a code could overflow
+
+_SWEPT = 8  # slots that are added up in the time that one block is counted
 
 
 @step
@@ -44,27 +46,32 @@ def tally(
 ) -> None:
     """Overwrite `counts` (slot) and their `totals` (row) from `end_codes`.
 
-    Only the longest blocks are read off the series. Each shorter length is the one above without
-    its oldest symbol, and the one block that opens each stretch without gaps.
+    Long blocks are read off the series. Once the table above is small enough to sweep, a length is
+    the one above without its oldest symbol, and the one block that opens each stretch without gaps.
     """
     last, none = codes.shape[0] - 1, start[-1] - start[-2]
     for i in range(counts.size):
         counts[i] = 0
-    longer, own = counts[start[last] :], codes[last]
-    for t in range(steps):
-        longer[own[t]] += 1
-    totals[last], longer[none] = steps - longer[none], 0
-    for row in range(last - 1, -1, -1):
-        shorter, own, above = counts[start[row] : start[row + 1]], codes[row], codes[row + 1]
-        for oldest in range(start[1]):
-            part = counts[start[row + 1] + oldest * shorter.size :]
-            for i in range(shorter.size):
-                shorter[i] += part[i]
-        totals[row] = totals[row + 1]
-        for t in range(steps if gaps or steps <= row else row + 1):
-            if own[t] < above[t] == none:
-                shorter[own[t]] += 1
-                totals[row] += 1
+    for row in range(last, -1, -1):
+        shorter, own = counts[start[row] : start[row + 1]], codes[row]
+        if row == last or start[1] * shorter.size > _SWEPT * steps:
+            # Where there is no block, the slot after these is borrowed.
+            spare, slots = np.uint32(shorter.size), counts[start[row] :]
+            before = slots[spare]
+            for t in range(steps):
+                slots[own[t] if own[t] < spare else spare] += 1
+            total, slots[spare] = steps - np.int64(slots[spare] - before), before
+        else:
+            for oldest in range(start[1]):
+                part = counts[start[row + 1] + oldest * shorter.size :]
+                for i in range(shorter.size):
+                    shorter[i] += part[i]
+            total, above = totals[row + 1], codes[row + 1]
+            for t in range(steps if gaps or steps <= row else row + 1):
+                if own[t] < above[t] == none:
+                    shorter[own[t]] += 1
+                    total += 1
+        totals[row] = total
 
 
 @step

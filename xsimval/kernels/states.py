@@ -97,7 +97,7 @@ def _match_steps(
     cells, held = np.arange(len(history)), np.zeros(len(history), int)
     for state in range(base):
         theirs, ours = (
-            np.bitwise_count(np.packbits(x == state, -1)).sum(-1) for x in (runs, history)
+            (x == state).sum(-1, np.min_scalar_type(x.shape[-1])) for x in (runs, history)
         )
         held += ours > 0
         column = held * (ours > 0)

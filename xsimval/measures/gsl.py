@@ -1,13 +1,14 @@
 """Lamperti's generalised subtracted L-divergence."""
 
 from collections.abc import Hashable, Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from xsimval.core.apply import Input, Output, map_cells, map_runs
+from xsimval.core.apply import Input, Output, apply_kernel, labelled, map_cells
 from xsimval.core.errors import InputError, check_choice, check_count
-from xsimval.core.results import finish
+from xsimval.core.results import stamp
 from xsimval.kernels.gsl import flag_bytes, pooled_divergence, score_runs
 from xsimval.kernels.status import ensemble_status, is_usable
 from xsimval.measures.symbols import (
@@ -31,6 +32,14 @@ _LONG_NAMES = {
     "n_runs": "runs that hold a block of the longest length",
 }
 _LENGTH = ("length",)
+_RESULTS = {
+    "gsl_div": Output(),
+    "stderr": Output(),
+    "by_length": Output(_LENGTH),
+    "correction": Output(_LENGTH),
+    "n_runs": Output((), np.int64),
+    "status": Output((), np.int8),
+}
 
 
 def length_weights(weights: Weights, ratio: float | None, max_length: int) -> np.ndarray:
@@ -186,9 +195,8 @@ def gsl_div(
         "length": np.arange(1, max_length + 1),
         "byte": flag_bytes(base, max_length, history.sizes["time"])[-1],
     }
-    parts = map_runs(
-        score_runs, [*series, edges], outputs, dims=dims, bins=bins, longest=max_length
-    )
+    scoring = partial(score_runs, bins=bins, longest=max_length)
+    parts = apply_kernel(scoring, [*series, edges], outputs, dims, by_run=True)
     summaries = [
         Input(parts[name], o.core if o.merge else ("run", *o.core), o.dtype)
         for name, o in outputs.items()
@@ -206,17 +214,8 @@ def gsl_div(
         summaries[0] = Input(pooled["others"], ("run", "length"))
         summaries.append(Input(pooled["all"], _LENGTH))
 
-    result = map_cells(
+    combining = partial(
         combine_runs,
-        summaries,
-        {
-            "gsl_div": Output(),
-            "stderr": Output(),
-            "by_length": Output(_LENGTH),
-            "correction": Output(_LENGTH),
-            "n_runs": Output((), np.int64),
-            "status": Output((), np.int8),
-        },
         weights=scaled_weights,
         base=base,
         span=history.sizes["time"],
@@ -224,8 +223,9 @@ def gsl_div(
         correction=bool(correction),
         symmetric=symmetric,
     )
-    return finish(
-        result,
+    result = apply_kernel(combining, summaries, _RESULTS)
+    return stamp(
+        labelled(result, [*series, edges], dims, along_runs=True),
         "gsl_div",
         _LONG_NAMES,
         bins=bins,

@@ -50,7 +50,7 @@ def bounds_input(bounds: Bounds, joint: bool, *series: xr.DataArray) -> Input:
     first = series[0]
     if bounds is None:
         own = np.full((first.sizes.get("variable", 1) if joint else 1, 2), np.nan)
-        return Input(xr.DataArray(own, dims=("digit", "edge")), ("digit", "edge"))
+        return Input(xr.Variable(("digit", "edge"), own), ("digit", "edge"))
     if isinstance(bounds, str):
         check_choice("bounds", bounds, ["common"])
         finite = [x.where(np.isfinite(x)).astype(float) for x in series]

@@ -62,10 +62,12 @@ class Path(PartStatistic):
 
     def of_parts(self, parts: Parts) -> np.ndarray:
         sums = np.empty((*parts.scale.shape, len(self.labels)))
-        for start, stop in np.unique(parts.span, axis=0):
-            own = (parts.span == (start, stop)).all(-1)
+        spans = parts.span @ (1, 1j)
+        for span in (distinct := np.unique(spans)):
+            start, stop = int(span.real), int(span.imag)
+            own = spans == span if len(distinct) > 1 else slice(None)
             time = np.arange(start, stop) + 0.5
             waves = [np.cos(np.pi * k * (time - start) / time.size) for k in _COSINES]
             waves += [wave(2 * np.pi * time / p) for p in self.periods for wave in (np.cos, np.sin)]
-            sums[own] = parts.detrended[own, :, start:stop] @ np.transpose(waves)
+            sums[own] = np.tensordot(parts.detrended[own, :, start:stop], waves, (2, 1))
         return sums * (2 * parts.scale / parts.steps[:, None])[..., None]

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import rel_entr
 
 from xsimval.kernels.aspects import PATTERNS
 from xsimval.kernels.decomposition import Parts
@@ -93,9 +92,9 @@ class Patterns(RelativeStatistic):
     def among(self, sums: np.ndarray) -> np.ndarray:
         others = sums.sum(1, keepdims=True) - sums
         f, g = (counts / counts.sum(-1, keepdims=True) for counts in (sums, others))
-        middle = (f + g) / 2
-        nats = (rel_entr(f, middle) + rel_entr(g, middle)).sum(-1, keepdims=True) / 2
-        return np.maximum(nats, 0) / np.log(2)
+        middle = (f + g) / 2 + 1e-300
+        bits = sum(np.vecdot(own, np.log2((own + 1e-300) / middle)) for own in (f, g))
+        return np.maximum(bits / 2, 0)[..., None]
 
 
 def shock_shape() -> Statistic:

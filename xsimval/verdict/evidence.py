@@ -56,10 +56,10 @@ def _curves(
     x = np.concatenate([history[:, None], runs], 1)
     if not (known := np.isfinite(x)).all():
         x[~(known & known[:, :1])] = np.nan
-    ranks = curves.ranks(x)
-    band, level, pvalue = curves.envelope(x, ranks.continuous, alpha)
+    ranks = curves.ranks(x, _RANK_BINS)
+    band, level, pvalue = curves.envelope(x, ranks.folded, alpha)
     out = {"envelope": band, "envelope_level": level, "envelope_pvalue": pvalue}
-    out |= _beside("rank_histogram", curves.rank_histograms(ranks.plain, _RANK_BINS))
+    out |= _beside("rank_histogram", curves.rank_histograms(ranks.counts))
     z = detrend(x.reshape(-1, x.shape[-1])).reshape(x.shape)
     out |= _beside("spectrum", curves.spectra(z))
     if season is not None:
