@@ -141,16 +141,10 @@ class TestOnACluster:
         assert not printed.out
 
     def test_another_version_is_refused(self, client, monkeypatch):
-        monkeypatch.setattr(cluster, "__version__", "0.0.0")
+        monkeypatch.setattr("xsimval.core.workers.__version__", "0.0.0")
         result = run(f"--scheduler {client.scheduler.address}")
         assert result.exit_code == 2
         assert f"There is xsimval {xv.__version__} on worker" in result.stderr
-
-    def test_a_missing_package_is_refused(self, client, monkeypatch):
-        real = cluster.version
-        monkeypatch.setattr(cluster, "version", lambda name: real(f"{name}-not-installed"))
-        with pytest.raises(xv.InputError, match="There is no xsimval on worker"):
-            cluster.check_versions(client)
 
 
 @pytest.mark.parametrize("module", [xv, xv.stats, xv.models, xv.plot, xv.datasets])

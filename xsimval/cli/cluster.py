@@ -7,13 +7,11 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from contextlib import redirect_stdout as redirected
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from xsimval import __version__
 from xsimval.core.errors import InputError, check_count
 
 if TYPE_CHECKING:
@@ -119,19 +117,9 @@ def _connect(address: str) -> "Client":
 
 def check_versions(client: "Client") -> None:
     """Refuse a cluster on which xsimval is missing, or is not this version."""
-    found = client.run(version, "xsimval", on_error="return")
-    found = {f"worker {address}": answer for address, answer in found.items()}
-    try:
-        found["the scheduler"] = client.run_on_scheduler(version, "xsimval")
-    except PackageNotFoundError as error:
-        found["the scheduler"] = error
-    for where, answer in found.items():
-        if answer != __version__:
-            held = f"xsimval {answer}" if isinstance(answer, str) else "no xsimval"
-            raise InputError(
-                f"There is {held} on {where}. Install xsimval {__version__} on the scheduler "
-                "and on every worker, and restart them."
-            )
+    from xsimval.core.workers import check_cluster
+
+    check_cluster(client)
 
 
 @contextmanager

@@ -12,6 +12,7 @@ import xarray as xr
 from xsimval import __version__
 from xsimval.core.chunks import regular_chunks
 from xsimval.core.errors import XsimvalWarning
+from xsimval.core.workers import guarded
 from xsimval.kernels.status import Status
 
 Result = TypeVar("Result", xr.DataArray, xr.Dataset)
@@ -137,4 +138,4 @@ def finish(
     }
     given = {name: _attribute(value) for name, value in settings.items() if value is not None}
     result.attrs.update(stamp | given)
-    return result
+    return guarded(result)

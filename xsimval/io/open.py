@@ -14,6 +14,7 @@ from xsimval.cf.variables import variables_of
 from xsimval.core.dims import RUN_NAMES, TIME_NAMES
 from xsimval.core.errors import InputError, listing
 from xsimval.core.results import STEPS, steps, with_steps
+from xsimval.core.workers import guarded
 from xsimval.io.combine import Parts, combine, combine_sweep, one_run, stack_runs
 from xsimval.io.gather import OBJECTS, expand, gather
 from xsimval.io.pieces import Options
@@ -254,7 +255,7 @@ def _finish(x: xr.DataArray, source: Any, options: Options) -> xr.DataArray:
     x = as_chosen(x) if len(found) > 1 else x
     if "units" in x.coords and not any(x["units"].values):
         x = x.drop_vars("units")
-    x = mark_masked(_abridge_steps(_chunk(x, options).drop_encoding()))
+    x = mark_masked(_abridge_steps(_chunk(guarded(x), options).drop_encoding()))
     return x.assign_attrs({SOURCE: name}) if (name := _describe(source)) else x
 
 

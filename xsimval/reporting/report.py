@@ -9,6 +9,7 @@ import xarray as xr
 from xsimval.core.duplicates import copies_caution
 from xsimval.core.errors import InputError
 from xsimval.core.results import CAUTION, FORMAT_VERSION, steps
+from xsimval.core.workers import guarded
 from xsimval.io.write import check_target, write_text
 from xsimval.reporting import methods
 from xsimval.reporting.document import Document, as_text
@@ -156,7 +157,7 @@ def report(
         result = result.reset_coords("status")
     if html is not None:
         check_target(html)
-    made = Report(result.compute())
+    made = Report(guarded(result).compute())
     if html is not None:
         write_text(html, made.to_html())
     return made
