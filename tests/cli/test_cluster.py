@@ -1,11 +1,14 @@
 """Schedulers change no result. Every cluster here listens on loopback."""
 
+import json
 import os
 import pickle
 import signal
 import socket
 import sys
+from importlib.util import find_spec
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import cloudpickle
 import dask.array as da
@@ -77,6 +80,12 @@ def test_bad_options(words, message):
     assert message in result.stderr
 
 
+def test_local_workers_show_a_dashboard_on_standard_error():
+    result = run("--workers 1 --json")
+    assert "pvalue" in json.loads(result.stdout)
+    assert result.stderr.startswith("Dashboard: http://127.0.0.1:")
+
+
 def test_an_unreachable_scheduler(monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as deaf:
@@ -97,6 +106,12 @@ class TestOnACluster:
         processes = [psutil.Process(pid) for pid in (os.getpid(), *client.run(os.getpid).values())]
         sockets = [c for p in processes for c in p.net_connections() if c.status == "LISTEN"]
         assert {c.laddr.ip for c in sockets} == {"127.0.0.1"}
+
+    def test_the_dashboard_that_is_named_is_served(self, client):
+        address, _, remark = cluster._dashboard(client).partition(" ")
+        with build_opener(ProxyHandler({})).open(address) as page:
+            assert "Dask needs bokeh" not in page.read().decode()
+        assert ("pip install bokeh" in remark) == (find_spec("bokeh") is None)
 
     def test_a_scheduler_file(self, client, expected):
         client.write_scheduler_file("scheduler.json")

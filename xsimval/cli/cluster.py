@@ -7,8 +7,10 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from contextlib import redirect_stdout as redirected
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import urljoin
 
 import click
 
@@ -79,7 +81,6 @@ def local_cluster(workers: int | None, memory_limit: str | None) -> Iterator["Cl
             memory_limit=limit or "auto",
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
             silence_logs=40,
         ) as cluster,
         Client(cluster) as client,
@@ -122,6 +123,15 @@ def check_versions(client: "Client") -> None:
     check_cluster(client)
 
 
+def _dashboard(client: "Client") -> str:
+    """The address of the best status page that the scheduler serves."""
+    link = client.dashboard_link
+    if client.run_on_scheduler(lambda: find_spec("bokeh") is not None):
+        return link
+    tables = urljoin(link, "info/main/workers.html")
+    return f"{tables} (tables only; for plots, `pip install bokeh` where the scheduler runs)"
+
+
 @contextmanager
 def _computing(
     scheduler: str | None, scheduler_file: str | None, workers: int | None, memory_limit: str | None
@@ -145,15 +155,14 @@ def _computing(
 
     with ExitStack() as stack:
         if scheduler is None:
-            stack.enter_context(local_cluster(workers, memory_limit))
+            client = stack.enter_context(local_cluster(workers, memory_limit))
         else:
             client = stack.enter_context(_connect(scheduler))
             if not client.nthreads():
                 click.echo(f"Waiting for a worker to join {scheduler}.", err=True)
                 client.wait_for_workers(1)
             check_versions(client)
-            if client.dashboard_link:
-                click.echo(f"Dashboard: {client.dashboard_link}", err=True)
+        click.echo(f"Dashboard: {_dashboard(client)}", err=True)
         try:
             yield
         except KilledWorker:
