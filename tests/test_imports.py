@@ -8,7 +8,7 @@ import xsimval
 DOCUMENTED = {
     *("xarray", "xarray.backends", "distributed", "dask", "dask.array", "dask.diagnostics"),
     *("dask.graph_manipulation", "dask.highlevelgraph", "dask.optimization", "dask.task_spec"),
-    *("dask.tokenize", "dask.utils"),
+    *("dask.threaded", "dask.tokenize", "dask.utils"),
 }
 # A container's limits on cores and memory, for which Dask has no documented name.
 EXCEPTIONS = {"dask.system.CPU_COUNT", "distributed.system.MEMORY_LIMIT"}

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _LOCAL_SCHEDULERS = ("threads", "processes", "synchronous")
 _CONNECT_SECONDS = 10
 _CHUNKS_PER_WORKER = 16
+_SMALL_BYTES = 2**20
 _LEAST_MEMORY = 500_000_000
 # Dask has glibc hand every freed array back to the system, and the next slab then pays for new
 # pages. These limits let slabs be reused, while whole chunks are still handed back.
@@ -132,6 +133,24 @@ def _dashboard(client: "Client") -> str:
     return f"{tables} (tables only; for plots, `pip install bokeh` where the scheduler runs)"
 
 
+def _in_this_process(scheduler: str | None) -> dict[str, Any]:
+    """Dask's settings for a local `scheduler`, or for none."""
+    import dask.threaded
+
+    if scheduler or dask.config.get("scheduler", None):
+        return {"scheduler": scheduler} if scheduler else {}
+    # Left to choose either of these, Dask would import distributed to look for a client.
+    return {"scheduler": dask.threaded.get, "array.rechunk.method": "tasks"}
+
+
+def loaded_if_small(x: Any) -> Any:
+    """`x`, in memory if a graph would cost more than the work and no scheduler was asked for."""
+    import dask.threaded
+
+    unasked = dask.config.get("scheduler", None) is dask.threaded.get
+    return x.compute() if unasked and x.nbytes <= _SMALL_BYTES else x
+
+
 @contextmanager
 def _computing(
     scheduler: str | None, scheduler_file: str | None, workers: int | None, memory_limit: str | None
@@ -147,7 +166,7 @@ def _computing(
     if scheduler_file is not None:
         scheduler = _address_in(scheduler_file)
     if not local and (scheduler is None or scheduler in _LOCAL_SCHEDULERS):
-        with dask.config.set({"scheduler": scheduler} if scheduler else {}):
+        with dask.config.set(_in_this_process(scheduler)):
             yield
         return
 

@@ -1,8 +1,10 @@
 """The entry point: finds the subcommand, and turns any failure into one message."""
 
+import gc
 import importlib
 import os
 import sys
+import threading
 import traceback
 import warnings
 from typing import Any
@@ -23,6 +25,7 @@ _COMMANDS = [
     "simulate",
     "demo",
 ]
+_START_UP_SECONDS = 5
 
 
 class _Failure(click.ClickException):
@@ -41,6 +44,22 @@ def _show_warning(message: Warning | str, category: type[Warning], *args: Any, *
 
 class _Commands(click.Group):
     """Imports a subcommand's module only when it is wanted."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """Run as a process of its own, which spares the garbage collector its start and its end.
+
+        Imports make many objects and little garbage, so searching them is time lost.
+        """
+        gc.disable()
+        timer = threading.Timer(_START_UP_SECONDS, gc.enable)
+        timer.daemon = True
+        timer.start()
+        try:
+            return super().__call__(*args, **kwargs)
+        finally:
+            timer.cancel()
+            gc.freeze()
+            gc.enable()
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return _COMMANDS

@@ -8,7 +8,7 @@ import click
 
 import xsimval as xv
 from xsimval.cli import options as shared
-from xsimval.cli.cluster import cluster_options, progress
+from xsimval.cli.cluster import cluster_options, loaded_if_small, progress
 from xsimval.cli.statistics import EXAMPLES, number_or_text, own_aspects
 from xsimval.core.errors import InputError, spelled_as
 
@@ -88,11 +88,14 @@ def sides(sources: Sequence[str], options: dict[str, Any]) -> tuple[Any, Any]:
         raise InputError(f"{folder} holds a model {twice.pop()!r} too. Give --model another name.")
     for name, each in ({"": list(sources)} if sources else models).items():
         ensembles[name] = xv.open_ensemble(_without_history(each, options), **reading)
-    for name, runs in ensembles.items():
-        # Dozens of small models take longer to schedule than to judge.
-        if "model" in runs.dims and runs.nbytes < 2**25 and not options["checkpoint"]:
-            ensembles[name] = runs.compute()
-    return ensembles[""] if sources else ensembles, _open_observed(options)
+    observed = _open_observed(options)
+    if not options["checkpoint"]:
+        for name, runs in ensembles.items():
+            # Dozens of small models take longer to schedule than to judge.
+            many = "model" in runs.dims and runs.nbytes < 2**25
+            ensembles[name] = runs.compute() if many else loaded_if_small(runs)
+        observed = loaded_if_small(observed)
+    return ensembles[""] if sources else ensembles, observed
 
 
 def keywords(options: dict[str, Any]) -> dict[str, Any]:

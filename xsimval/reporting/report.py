@@ -14,8 +14,6 @@ from xsimval.io.write import check_target, write_text
 from xsimval.reporting import methods
 from xsimval.reporting.document import Document, as_text
 from xsimval.reporting.export import as_csv, as_latex
-from xsimval.reporting.generic import any_result
-from xsimval.reporting.maps import map_ranking, map_verdict
 from xsimval.reporting.ranking import series_ranking
 from xsimval.reporting.strict_json import as_json
 from xsimval.reporting.verdict import series_verdict, verdict_cautions
@@ -53,12 +51,16 @@ def _document(result: xr.Dataset) -> Document:
     if ranked or (ours and set(result) >= _ASPECTS and {"aspect", "statistic"} <= set(result.dims)):
         result = for_reading(result)
         if map_dims(result["pvalue"]):
+            from xsimval.reporting.maps import map_ranking, map_verdict
+
             document = map_ranking(result) if ranked else map_verdict(result)
         else:
             document = series_ranking(result) if ranked else series_verdict(result)
         document.cautions = verdict_cautions(result)
         document.methods = methods.verdict_methods(result)
     else:
+        from xsimval.reporting.generic import any_result
+
         document = any_result(result)
         document.methods = document.methods or methods.settings(result)
     document.methods = [text for text in document.methods if not text.startswith(CAUTION)]

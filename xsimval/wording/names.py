@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from typing import Any
 
-from xsimval.core.results import STATUS_MEANINGS
-
 CRITERIA = {
     "synthetic_likelihood": "synthetic likelihood",
     "gsl_div": "GSL-div",
@@ -38,5 +36,8 @@ def with_units(name: str, units: Any) -> str:
 
 def reason(status: Any) -> str:
     """Why a cell has no result."""
+    # The command line imports this module first of all, and `--help` needs no xarray.
+    from xsimval.core.results import STATUS_MEANINGS
+
     meanings: dict[Any, str] = STATUS_MEANINGS
     return meanings.get(int(status), f"of status {int(status)}")
