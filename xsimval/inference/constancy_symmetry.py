@@ -130,15 +130,18 @@ def symmetry_test(
     if method == "cross_section" and times is None:
         raise InputError("method='cross_section' tests at chosen times. Name a few with times=.")
     labels = [f"{label} less median" for label in select(mean(), x).labels]
-    means, copies = pseudo_values(x, select(mean(), x), method, times)
-    medians, _ = pseudo_values(x, select(median(), x), method, times)
+    both = select([mean(), median()], x)
+    estimates, copies = pseudo_values(x, both, method, times)
+    means, medians = (
+        estimates.isel(statistic=half) for half in (slice(len(labels)), slice(len(labels), None))
+    )
     if method == "cross_section":
         means, medians = flattened(means, "_when"), flattened(medians, "_when")
         when = x.indexes["time"][positions(x, times)]
         labels = [f"{label} at {time}" for time in when for label in labels]
     result = with_duplicates(paired_test(means, medians, labels, alpha), copies)
     return finish_test(
-        doubted(result, rests_on_a_density(select(median(), x), method)),
+        doubted(result, rests_on_a_density(both, method)),
         "symmetry_test",
         "mean less median",
         null_hypothesis="The mean equals the median.",
