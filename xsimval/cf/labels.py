@@ -41,13 +41,20 @@ def decoded_times(variables: Mapping[Any, xr.Variable], dim: Hashable) -> dict[A
     return {name: v if name == dim else v.to_base_variable() for name, v in decoded.items()}
 
 
-def _without_zone(x: xr.DataArray, index: pd.DatetimeIndex, what: str) -> xr.DataArray:
-    """Local midnights name local days, months or years. Any other time is an instant."""
-    local, universal = index.tz_localize(None), index.tz_convert(None)
-    if local.equals(universal):
-        return _relabelled(x, universal)
-    if (local == local.normalize()).all():
-        return _relabelled(x, local, **{ZONE: str(index.tz)})
+def without_zone(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Local midnights name local days, months or years. Any other time is an instant, in UTC."""
+    local = index.tz_localize(None)
+    as_written = index.tz is None or (local == local.normalize()).all()
+    return local if as_written else index.tz_convert(None)
+
+
+def _unzoned(x: xr.DataArray, index: pd.DatetimeIndex, what: str) -> xr.DataArray:
+    """`x` with the times `index`, and a record of what became of their zone."""
+    plain, universal = without_zone(index), index.tz_convert(None)
+    if not plain.equals(universal):
+        return _relabelled(x, plain, **{ZONE: str(index.tz)})
+    if plain.equals(index.tz_localize(None)):
+        return _relabelled(x, plain)
     return with_steps(_relabelled(x, universal), f"Converted the times of {what} to UTC.")
 
 
@@ -87,7 +94,7 @@ def _plain_labels(x: xr.DataArray, what: str) -> xr.DataArray:
                 index = index if dates.hasnans else dates
                 break
     if getattr(index, "tz", None) is not None:
-        return _without_zone(x, index, what)
+        return _unzoned(x, index, what)
     return x if index is given else _relabelled(x, index)
 
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import cftime
 import numpy as np
-import pandas as pd
 
 from xsimval.core.errors import InputError, option
 
@@ -151,7 +150,7 @@ def date_order(texts: list[str], notes: list[str]) -> str | None:
 def to_dates(stamps: list[Stamp]) -> np.ndarray:
     """datetime64 where that holds the dates, and cftime for other years and for 30 February.
 
-    Times of day are moved to UTC. Where all are midnight they name days, which stay as they are.
+    Each stamp may have a zone of its own. They are dropped as `cf.labels.without_zone` does.
     """
     year, month, day, seconds, zone, _ = np.array(stamps, np.int64).reshape(-1, 6).T
     seconds = seconds - zone if seconds.any() else seconds
@@ -171,13 +170,6 @@ def to_dates(stamps: list[Stamp]) -> np.ndarray:
     dated = cftime.Datetime360Day if flat else cftime.DatetimeProlepticGregorian
     shifts = (datetime.timedelta(seconds=shift) for shift in seconds.tolist())
     return np.array([dated(*s[:3]) + shift for s, shift in zip(stamps, shifts, strict=True)])
-
-
-def without_zone(dates: pd.DatetimeIndex) -> np.ndarray:
-    """`dates` in UTC, unless all are midnight and so name days."""
-    local = dates.tz_localize(None)
-    named_days = dates.tz is None or (local == local.normalize()).all()
-    return (local if named_days else dates.tz_convert(None)).to_numpy()
 
 
 def packed_dates(values: np.ndarray) -> list[Stamp] | None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xsimval.cf.labels import without_zone
 from xsimval.core.errors import InputError, option
 from xsimval.io.tables.cells import plain
 from xsimval.io.tables.clock import STEP_NAMES, Clock
@@ -20,7 +21,6 @@ from xsimval.io.tables.dates import (
     packed_dates,
     stamp_of,
     to_dates,
-    without_zone,
 )
 from xsimval.io.tables.names import is_time_name, role_of
 from xsimval.io.tables.table import is_numeric, key, layout_advice
@@ -180,7 +180,7 @@ def read_times(frame: pd.DataFrame, clock: Clock, order: str | None, notes: list
     if isinstance(values, pd.PeriodIndex):  # These know their spans.
         return Times(values.to_numpy(), places)
     if values.dtype.kind == "M":
-        return Times(without_zone(values), places)
+        return Times(without_zone(values).to_numpy(), places)
     if values.dtype.kind == "f":
         return _from_numbers(values.to_numpy(), names[0], places, notes)
     return _from_text([str(value) for value in values], names[0], places, order, notes)
