@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NAMES = ["observed", "ensemble_mean", "lower", "upper", "differs"]
+_MOST_COLUMNS = 3
 
 
 def _panel(ax: Axes, data: xr.Dataset, variable: str) -> None:
@@ -33,12 +34,11 @@ def _panel(ax: Axes, data: xr.Dataset, variable: str) -> None:
     ax.plot(lags[differs], history[differs], "D", color=DIFFERS, ms=6, label="differs")
     ax.set(ylim=(-1.05, 1.05), xlabel="k")
     ax.locator_params("x", integer=True)
-    ax.set_ylabel(literal(f"{variable}(t + k) with {data.attrs['reference']}(t)"))
 
 
-def panel_rows(variables: int) -> int:
-    """How many rows the panels of so many variables take."""
-    return math.ceil(variables / 3)
+def correlation_height(variables: int) -> float:
+    """The height in inches that suits the panels of so many variables."""
+    return 0.6 + 2.5 * math.ceil(variables / _MOST_COLUMNS)
 
 
 def cross_correlation(
@@ -57,17 +57,28 @@ def cross_correlation(
     data = part(result, [*_NAMES, "statistic_lag"], ["statistic"], "stylized_facts")
     names = fact_variables(data)
     names = names if variable is None else [check_choice("variable", variable, names)]
-    rows = panel_rows(len(names))
-    ax = axes(ax, 0.6 + 2.5 * rows)
+    ax, reference = axes(ax, correlation_height(len(names))), literal(data.attrs["reference"])
     figure, place = ax.figure, ax.get_subplotspec()
     if len(names) == 1 or place is None:
         _panel(ax, data, names[0])
+        ax.set_ylabel(f"{literal(names[0])}(t + k) with {reference}(t)")
         legend(ax)
         return ax
     ax.remove()
+    rows = math.ceil(len(names) / _MOST_COLUMNS)
     grid = place.subgridspec(rows, math.ceil(len(names) / rows))
     panels = [axes(figure.add_subplot(grid[i])) for i in range(len(names))]
     for panel, name in zip(panels, names, strict=True):
         _panel(panel, data, name)
-    panels[0].legend(loc="lower center", ncols=2, frameon=False, fontsize="small")
+        panel.set_title(f"{literal(name)}(t + k)", fontsize="medium")
+    for panel in panels[:: grid.ncols]:
+        panel.set_ylabel(f"correlation with {reference}(t)")
+    panels[0].legend(
+        loc="lower center",
+        ncols=2,
+        frameon=False,
+        fontsize="small",
+        columnspacing=1,
+        handlelength=1.4,
+    )
     return np.array(panels)

@@ -16,6 +16,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def _ticks(greatest: float) -> list[float]:
+    """Even steps up to 10, where the scale is linear, and round numbers beyond."""
+    steps = (1, 2, 5) if greatest < 300 else (1,)
+    powers = range(1, int(np.log10(greatest)) + 1)
+    beyond = [step * 10.0**power for power in powers[:: 1 + len(powers) // 6] for step in steps]
+    return [0, 5, *(tick for tick in beyond if tick <= greatest)]
+
+
 def ranking(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Each model's score with two standard errors, closest first, marked by its verdict.
 
@@ -39,6 +47,7 @@ def ranking(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         ax.set_xlabel("log synthetic likelihood below the best model's (lower is closer)")
         if score[-1] > 50:
             ax.set_xscale("symlog", linthresh=10, linscale=2)
+            ax.set_xticks(_ticks(score[-1]))
             ax.xaxis.set_major_formatter("{x:g}")
     else:
         ax.set_xlabel(f"{CRITERIA[criterion]} (lower is closer)")
@@ -46,7 +55,8 @@ def ranking(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     for chosen, marker, color, name in (
         (passed, "o", MODEL, "not distinguishable"),
         (differs, "D", DIFFERS, "differs from history"),
-        (~passed & ~differs, "s", MUTED, "no verdict"),
+        (~passed & ~differs & ~np.isnan(p), "^", MUTED, "dynamics only"),
+        (np.isnan(p), "s", MUTED, "no verdict"),
     ):
         if chosen.any():
             spread = 2 * np.nan_to_num(error[chosen])
@@ -56,5 +66,5 @@ def ranking(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.set_yticks(rows, [literal(label(name)) for name in data["model"].values])
     ax.set_ylim(rows.size - 0.5, -0.5)
     ax.grid(axis="y", color="0.92")
-    legend(ax)
+    legend(ax, 4 if len(ax.containers) < 4 else 2)
     return ax

@@ -50,6 +50,11 @@ def _shares(result: xr.Dataset) -> tuple[np.ndarray, str]:
     return 100 * np.transpose(shares) / total.where(total > 0).values[:, None], of
 
 
+def portrait_height(models: int) -> float:
+    """The height in inches that suits a portrait of so many models."""
+    return max(2.6, 1.8 + 0.22 * models)
+
+
 def portrait(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """A row for each model, closest first, and a column for each aspect. Dots mark faults.
 
@@ -69,11 +74,11 @@ def portrait(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     result = without_lone_cells(result).compute().transpose("model", ...)
     dims = map_dims(result["pvalue"])
     result = result.sortby(result["rank"].fillna(result.sizes["model"] + 1).mean(dims))
-    ax = axes(ax, 2 + 0.22 * result.sizes["model"])
+    ax = axes(ax, portrait_height(result.sizes["model"]))
     if dims:
         values, of = _shares(result)
         painted = ax.pcolormesh(values, cmap="Oranges", vmin=0, vmax=100, ec="w", lw=1)
-        name, field = f"leading fault (% of the {of})", result.get("field_aspect_pvalue")
+        name, field = f"leading fault\n(% of the {of})", result.get("field_aspect_pvalue")
         p = (
             field.values[:, : values.shape[1]]
             if field is not None and field.ndim == 2
@@ -82,17 +87,21 @@ def portrait(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     else:
         colours = {"cmap": "RdBu_r", "vmin": -_FURTHEST, "vmax": _FURTHEST}
         painted = ax.pcolormesh(_signed_distances(result), ec="w", lw=1, **colours)  # type: ignore[arg-type]
-        name, p = "model less history (spreads of a run)", result["aspect_pvalue"].values
+        name, p = "model less history\n(spreads of a run)", result["aspect_pvalue"].values
     rows, columns = np.nonzero(p <= result.attrs["alpha"])
     ax.plot(columns + 0.5, rows + 0.5, "o", color="k", mec="w", ms=6, label="at fault")
     runs = result["n_runs"].max(dims).values
     names = [f"{label(model)} ({n})" for model, n in zip(result["model"].values, runs, strict=True)]
     ax.set_yticks(np.arange(len(names)) + 0.5, map(literal, names), fontsize=9)
     aspects = [literal(aspect) for aspect in result["aspect"].values]
-    ax.set_xticks(np.arange(len(aspects)) + 0.5, aspects, rotation=35, ha="left")
+    ax.set_xticks(
+        np.arange(len(aspects)) + 0.5, aspects, rotation=35, ha="left", rotation_mode="anchor"
+    )
     ax.tick_params(length=0, labeltop=True, labelbottom=False)
     ax.set(ylim=(len(names), 0), ylabel="model (runs)", facecolor="0.75")
+    ax.set_xlabel("Dots mark faults; grey was not judged.", fontsize=9)
     ax.spines[:].set_visible(False)
     height = min(1, 14 / len(names))
-    ax.figure.colorbar(painted, cax=ax.inset_axes((1.03, 1 - height, 0.03, height)), label=name)
+    bar = ax.inset_axes((1.03, 1 - height, 0.03, height))
+    ax.figure.colorbar(painted, cax=bar, label=name, extend="neither" if dims else "both")
     return ax

@@ -13,7 +13,7 @@ import xarray as xr
 from xsimval import plot
 from xsimval.plot.geography import is_drawable
 from xsimval.plot.maps import fault_map, statistic_map
-from xsimval.plot.portraits import portrait
+from xsimval.plot.portraits import portrait_height
 from xsimval.plot.verdict import MOST_STATISTICS
 from xsimval.reporting import study_figures
 from xsimval.reporting.curves import has_cycle
@@ -124,10 +124,10 @@ def _portrait(result: xr.Dataset) -> Iterator[Choice]:
     if {"rank", "aspect_pvalue", "difference", "ensemble_std"} <= set(result) and result.sizes[
         "model"
     ] > 2:
-        caption = (
-            "The models, closest first, aspect by aspect. Dots mark faults; grey was not judged."
+        caption = "The models, closest first, aspect by aspect."
+        yield Choice(
+            partial(plot.portrait, result), caption, portrait_height(result.sizes["model"])
         )
-        yield Choice(partial(portrait, result), caption, 1.6 + 0.2 * result.sizes["model"])
 
 
 def choices(result: xr.Dataset) -> Iterator[Choice]:
