@@ -58,12 +58,16 @@ class Shape:
     def cells(self, line: Line) -> list[str]:
         return split(line.text, self.separator)
 
+    def held(self, cells: list[str]) -> list[str]:
+        """Those of `cells` that stand where the body has values."""
+        return [cells[i] for i in self.values if i < len(cells)]
+
     def is_comment(self, line: Line) -> bool:
         return line.is_comment and (self.comments or not re.match(r'"?#\w', line.text))
 
     def holds_values(self, cells: list[str]) -> bool:
         """Whether `cells` have numbers or dates where the body does."""
-        held = [cells[i] for i in self.values if i < len(cells)]
+        held = self.held(cells)
         values, texts = sum(map(is_value, held)), sum(map(is_text, held))
         if len(cells) == 1 < self.width and (self.separator == SPACES or is_code(cells[0])):
             return False
@@ -73,7 +77,7 @@ class Shape:
 
     def is_blank(self, cells: list[str]) -> bool:
         """Whether `cells` are a row of the body in which every value is missing."""
-        held = [cells[i] for i in self.values if i < len(cells)]
+        held = self.held(cells)
         filled = any(cells) or self.width == 1
         return filled and len(cells) >= self.width and all(map(is_absent, held))
 
@@ -139,8 +143,7 @@ def find_shape(sample: list[str], separator: str) -> Shape:
 
 def _names_columns(cells: list[str], shape: Shape) -> bool:
     """Whether `cells` are a full row of words."""
-    held = [cells[i] for i in shape.values if i < len(cells)]
-    named = sum(map(is_text, held))
+    named = sum(map(is_text, shape.held(cells)))
     return sum(map(bool, cells)) > 1 and 2 * named > len(shape.values) and len(cells) >= shape.width
 
 

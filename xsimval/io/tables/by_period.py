@@ -3,7 +3,6 @@
 import re
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from xsimval.io.tables.clock import holds_dates, holds_years
@@ -45,7 +44,7 @@ def _name_rows(table: Table, others: list[Any], request: Request) -> list[Any]:
     if "variable" in map(key, others):
         return others
     if not (others or request.observed) and len(table.frame) > 1:
-        table.frame = table.frame.assign(run=np.arange(len(table.frame), dtype=float))
+        table.number_runs()
         return ["run"]
     if (label := _series_label(table, others, request.wanted)) is None:
         return others

@@ -126,6 +126,5 @@ def load_table(source: Path | pd.DataFrame, options: TableOptions, missing: list
     table.frame = frame_of(columns).reset_index(drop=True)
     table.units = {names[i]: unit for i, unit in table.units.items() if i < len(names)}
     table.aliases = {alias: names[i] for alias, i in table.aliases.items() if i < len(names)}
-    if table.frame.empty:
-        raise InputError("The table is empty, so there is no series.")
+    table.check_filled()
     return table

@@ -158,13 +158,16 @@ def _names_row(rows: list[Row], shape: Shape) -> int:
     return (loosely or varied or named or places)[-1]
 
 
+def _stacked(rows: list[Row], column: int) -> str:
+    """The words that `rows` have in one column, from the top."""
+    return " ".join(filter(None, (row[column] for row in rows if column < len(row))))
+
+
 def _told_apart(names: Row, others: list[Row]) -> Row:
     """`names`, with the words above or below them added to those that repeat or are missing."""
     counts = Counter(names)
     longer = [
-        " ".join(filter(None, (row[i] for row in others if i < len(row))))
-        if counts[name] > 1 or (i and not name)
-        else name
+        _stacked(others, i) if counts[name] > 1 or (i and not name) else name
         for i, name in enumerate(names)
     ]
     counts = Counter(longer)
@@ -218,7 +221,7 @@ def _from_comments(lines: list[Line], shape: Shape) -> Header | None:
         return None if shape.dated else Header(rows[-1], used=lines[-1:])
     # Names that stand above their columns may run over several lines.
     stack = [row for row, fits in zip(rows, fitting, strict=True) if fits and not row[0]]
-    names = [" ".join(filter(None, column)) for column in zip(*stack, strict=True)]
+    names = [_stacked(stack, i) for i in range(shape.width)]
     return Header(names, stack, used=lines[-len(stack) :]) if stack else None
 
 
@@ -246,5 +249,5 @@ def given_header(lines: list[Line], shape: Shape) -> Header:
     if len(rows) == 2 and (both := _periods(*rows) or _models_and_runs(*rows)):
         return Header(both, used=lines)
     width = max(map(len, rows), default=shape.width)
-    names = [" ".join(filter(None, (r[i] for r in rows if i < len(r)))) for i in range(width)]
+    names = [_stacked(rows, i) for i in range(width)]
     return Header(names, rows, used=lines)

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from xsimval.core.errors import InputError, listing, option
 from xsimval.io.tables.by_period import melt_periods
 from xsimval.io.tables.by_year import melt_years, named_months
@@ -91,7 +89,7 @@ def to_long(table: Table, request: Request) -> None:
         return
     if request.time_dim is False:  # Each row is a run's snapshot.
         if run_column(table, request.run_dim) is None:
-            table.frame = table.frame.assign(run=np.arange(len(table.frame), dtype=float))
+            table.number_runs()
         return
     if request.time_dim is None:
         _name_steps(table)

@@ -73,8 +73,7 @@ def _to_series(table: Table, request: Request, date_order: str | None) -> xr.Dat
         )
     selected = select_rows(table, request.select, request.run_dim)
     name_series(table, request.wanted)
-    if table.frame.empty:
-        raise InputError("The table is empty, so there is no series.")
+    table.check_filled()
     run = run_column(table, request.run_dim)
     clock = find_time(table, request.time_dim, run)
     if clock and request.time_dim is None and not is_time_name(next(iter(clock.values()))):

@@ -100,6 +100,14 @@ class Table:
         self.frame = self.frame.rename(columns={old: new})
         self.units = {new if name == old else name: unit for name, unit in self.units.items()}
 
+    def check_filled(self) -> None:
+        if self.frame.empty:
+            raise InputError("The table is empty, so there is no series.")
+
+    def number_runs(self) -> None:
+        """Make each row a run."""
+        self.frame = self.frame.assign(run=np.arange(len(self.frame), dtype=float))
+
     def keep(self, rows: np.ndarray) -> None:
         """Keep the `rows` that are true."""
         if not rows.all():
