@@ -36,9 +36,16 @@ def literal(text: Any) -> str:
     return printable(str(text)).replace("$", r"\$")
 
 
-def legend(ax: Axes, columns: int = 4) -> None:
+def legend(ax: Axes, columns: int = 4, **options: Any) -> None:
     """A legend above the axes, where it hides nothing."""
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, borderpad=0)
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        borderpad=0,
+        **options,
+    )
 
 
 def check_holds(result: Any, names: Sequence[str], source: str) -> None:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xsimval.cf.space import axes_of
 from xsimval.core.errors import InputError
-from xsimval.plot.canvas import literal
+from xsimval.plot.canvas import legend, literal
 from xsimval.wording.names import with_units
 from xsimval.wording.numbers import label
 
@@ -167,10 +167,4 @@ class Cells:
             ax.plot(
                 self.x[chosen], self.y[chosen], "ko", ms=size, mew=0, label=name, rasterized=True
             )
-            ax.legend(
-                loc="lower left",
-                bbox_to_anchor=(0, 1),
-                frameon=False,
-                markerscale=4 / size,
-                borderpad=0,
-            )
+            legend(ax, markerscale=4 / size)

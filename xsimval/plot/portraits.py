@@ -99,7 +99,7 @@ def portrait(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     )
     ax.tick_params(length=0, labeltop=True, labelbottom=False)
     ax.set(ylim=(len(names), 0), ylabel="model (runs)", facecolor="0.75")
-    ax.set_xlabel("Dots mark faults; grey was not judged.", fontsize=9)
+    ax.set_xlabel("Dots mark faults; grey has no value.", fontsize=9)
     ax.spines[:].set_visible(False)
     height = min(1, 14 / len(names))
     bar = ax.inset_axes((1.03, 1 - height, 0.03, height))

@@ -21,8 +21,9 @@ from xsimval.plot.canvas import (
     one_model,
     part,
 )
-from xsimval.wording.names import units_text, with_units
-from xsimval.wording.numbers import number
+from xsimval.wording.names import with_units
+from xsimval.wording.numbers import measured
+from xsimval.wording.parts import distances
 from xsimval.wording.statistics import for_reading
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ def aspects(result: xr.Dataset, *, model: Hashable | None = None, ax: Axes | Non
     shown = (data["statistic_pvalue"].notnull() & data["observed"].notnull()).values
     if not shown.any():
         raise InputError("There is no verdict to draw. The result's status says why.")
-    distance = abs(data["difference"] / data["ensemble_std"]).fillna(0).values
+    distance = distances(data).values
     furthest = np.lexsort([-distance, ~data["differs"].values, ~shown])[: shown.sum()]
     data = data.isel(statistic=np.sort(furthest[:MOST_STATISTICS]))
     differs = data["differs"].values
@@ -88,7 +89,7 @@ def aspects(result: xr.Dataset, *, model: Hashable | None = None, ax: Axes | Non
         data["statistic_units"].values,
         strict=True,
     ):
-        text = f"{number(value)} {units_text(units)}".strip()
+        text = measured(value, units)
         text += f" (off the scale, at {z:+.0f})" if abs(z) > _FURTHEST else ""
         ax.annotate(
             literal(text),

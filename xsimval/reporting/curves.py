@@ -5,8 +5,8 @@ import xarray as xr
 
 from xsimval.verdict.calendar import steps_per_year
 from xsimval.wording.dates import span
-from xsimval.wording.names import listed, units_text
-from xsimval.wording.numbers import count, label, number, percent
+from xsimval.wording.names import listed
+from xsimval.wording.numbers import count, label, measured, number, percent
 from xsimval.wording.parts import has_envelope, outside_envelope, series_units
 
 _CLEAR = 3  # standard deviations of a run
@@ -39,7 +39,7 @@ def cycle_sentence(series: xr.Dataset) -> str:
     dated, period = steps_per_year(series) is not None, float(series["cycle_period"])
     name = "seasonal cycle" if dated else f"cycle of {period:g} steps"
     ours, theirs = float(series["cycle_ensemble_amplitude"]), float(series["cycle_amplitude"])
-    size = f"{number(ours)} {units_text(series_units(series))}".strip()
+    size = measured(ours, series_units(series))
     sentence = (
         f"The model's {name}{_of(series)} has an amplitude of {size}, against {number(theirs)} "
         "observed"

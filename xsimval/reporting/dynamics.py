@@ -15,6 +15,7 @@ MEANINGS = {
     "cycle": "the response to the cycle",
     "trend": "the trend",
 }
+TOO_SMALL = "too small if large shocks come in clusters, or if the series do not revert to a mean"
 _COLUMNS = {
     "deviance": "deviance",
     "df": "df",
@@ -100,8 +101,7 @@ def dynamics(result: xr.Dataset) -> Document:
     if result["approximate"]:
         cautions.append(
             "The p-value is approximate, since the runs are too few or too unlike in length for an "
-            "exact one. It is too small if large shocks come in clusters, or if the series do "
-            "not revert to a mean."
+            f"exact one. It is {TOO_SMALL}."
         )
     return Document(
         "Comparison of dynamics",

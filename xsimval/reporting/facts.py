@@ -11,7 +11,7 @@ from xsimval.reporting.verdict import verdict_cautions
 from xsimval.wording.dates import period
 from xsimval.wording.facts import correlogram, fact_variables, facts_of
 from xsimval.wording.names import listed, reason, with_units
-from xsimval.wording.numbers import count, number, percent
+from xsimval.wording.numbers import basis, count, number, percent
 from xsimval.wording.statistics import model_text
 
 _NEEDED = {"observed", "ensemble_mean", "ensemble_std", "lower", "upper", "statistic_pvalue"}
@@ -107,17 +107,16 @@ def _clearest(result: xr.Dataset) -> str:
 def facts(result: xr.Dataset) -> Document:
     """The answer, the two tables and the methods."""
     subject, size, answer = model_text(result), result.sizes["statistic"], []
-    basis = (
-        f"p = {number(result['pvalue'])}{', approximate' if result['approximate'] else ''}; "
-        f"{count(result['n_runs'], 'run')}, {count(result['n_steps'], 'step')}"
-    )
+    support = basis(result["pvalue"], result["approximate"], result["n_runs"], result["n_steps"])
     if result["pvalue"].isnull():
         headline = f"No test of {subject}: {reason(result['status'])}."
     elif differing := int(result["differs"].sum()):
-        headline = f"History differs from {subject} in {differing} of {size} statistics ({basis})."
+        headline = (
+            f"History differs from {subject} in {differing} of {size} statistics ({support})."
+        )
         answer = [_clearest(result)]
     else:
-        headline = f"History is not distinguishable from {subject} in these statistics ({basis})."
+        headline = f"History is not distinguishable from {subject} in these statistics ({support})."
         answer = [
             "Among so many statistics, chance alone puts a few outside their bands. Means, trends "
             "and the shape of the distributions were not compared."

@@ -10,10 +10,10 @@ from xsimval.stats.response import AMPLITUDE
 from xsimval.verdict.faults import causes, precedence, shares_signal
 from xsimval.wording.names import listed
 from xsimval.wording.numbers import number, resolved
-from xsimval.wording.parts import each_variable
+from xsimval.wording.parts import distances, each_variable
 from xsimval.wording.statistics import amount, bare, meaning, quantity, spoken, whose
 
-_MOST_TOLD = 3
+MOST_TOLD = 3
 
 
 def suspects(result: xr.Dataset) -> list[str]:
@@ -31,7 +31,7 @@ def faults(result: xr.Dataset) -> list[str]:
 def at_fault(result: xr.Dataset, aspect: str) -> list[xr.Dataset]:
     """The statistic that lies furthest out for each variable at fault, the clearest first."""
     places = np.flatnonzero(result["differs"] & (result["statistic_aspect"] == aspect))
-    distance = abs(result["difference"] / result["ensemble_std"]).values[places]
+    distance = distances(result).values[places]
     clearest: dict[str, xr.Dataset] = {}
     for place in places[np.argsort(-distance, kind="stable")]:
         statistic = result.isel(statistic=place)
@@ -51,15 +51,15 @@ def named(result: xr.Dataset, aspect: str) -> str:
     if _only_together(result, own):
         return f"{aspect} (of the variables taken together)"
     names = [whose(statistic) for statistic in own]
-    more = [f"{len(names) - _MOST_TOLD} more"] if names[_MOST_TOLD:] else []
-    return f"{aspect} (of {'; '.join(names[:_MOST_TOLD] + more)})"
+    more = [f"{len(names) - MOST_TOLD} more"] if names[MOST_TOLD:] else []
+    return f"{aspect} (of {'; '.join(names[:MOST_TOLD] + more)})"
 
 
 def headline_faults(result: xr.Dataset, name: Callable[[str], str] = str) -> str:
     """The faults by `name`. Of many, those that may only follow from another are just counted."""
     found, cause = faults(result), causes(result).to_series()
     first = [aspect for aspect in found if cause[aspect] < 0]
-    if len(found) <= _MOST_TOLD or len(found) - len(first) < 2:
+    if len(found) <= MOST_TOLD or len(found) - len(first) < 2:
         return listed(map(name, found))
     source = "them" if first[1:] else "it"
     rest = f"{len(found) - len(first)} aspects that may follow from {source}"
@@ -112,11 +112,23 @@ def _response(result: xr.Dataset, statistic: xr.Dataset) -> str:
     )
 
 
+def framed(result: xr.Dataset, aspect: str, sentences: list[str]) -> str:
+    """The `sentences` on a fault, after its name and p-value and before what it may follow from."""
+    p = number(result["aspect_pvalue"].sel(aspect=aspect))
+    told = [f"{aspect[0].upper()}{aspect[1:]} ({meaning(aspect)}; p = {p}).", *sentences]
+    if (cause := int(causes(result).sel(aspect=aspect))) >= 0:
+        told.append(f"This may follow from the fault in {result['aspect'].values[cause]}.")
+    return " ".join(told)
+
+
+def brief_faults(found: list[str]) -> str:
+    """The entry of a rejected model in a table of several."""
+    return f"differs: {', '.join(found[:MOST_TOLD])}" if found else "differs"
+
+
 def paragraph(result: xr.Dataset, aspect: str) -> str:
     """How the model differs in `aspect`."""
-    p = number(result["aspect_pvalue"].sel(aspect=aspect))
-    sentences = [f"{aspect[0].upper()}{aspect[1:]} ({meaning(aspect)}; p = {p})."]
-    own = at_fault(result, aspect)
+    sentences, own = [], at_fault(result, aspect)
     if _only_together(result, own):
         sentences.append(
             f"No one variable stands out, but {listed(map(whose, own))} lean the same way."
@@ -124,13 +136,11 @@ def paragraph(result: xr.Dataset, aspect: str) -> str:
             else f"No one variable stands out, but {len(own)} of them lean the same way."
         )
         own = own[:1]
-    for statistic in own[:_MOST_TOLD]:
+    for statistic in own[:MOST_TOLD]:
         response = aspect == "response"
         sentences.append(_response(result, statistic) if response else _difference(statistic))
-    if others := own[_MOST_TOLD:]:
+    if others := own[MOST_TOLD:]:
         sentences.append(f"It also differs for {'; '.join(map(whose, others))}.")
     if not own and aspect == "patterns":  # Format 1 kept no number for it.
         sentences.append("History moves between low, middling and high values unlike the runs.")
-    if (cause := int(causes(result).sel(aspect=aspect))) >= 0:
-        sentences.append(f"This may follow from the fault in {result['aspect'].values[cause]}.")
-    return " ".join(sentences)
+    return framed(result, aspect, sentences)

@@ -3,9 +3,9 @@
 import xarray as xr
 
 from xsimval.reporting.document import Document, Table
-from xsimval.reporting.dynamics import MEANINGS
+from xsimval.reporting.dynamics import MEANINGS, TOO_SMALL
 from xsimval.verdict.few_runs import STEPS
-from xsimval.wording.numbers import count, number, percent
+from xsimval.wording.numbers import basis, count, number, percent
 from xsimval.wording.parts import differing
 
 METHOD = (
@@ -50,17 +50,13 @@ def cautions(result: xr.Dataset) -> list[str]:
         return []
     return [
         f"One or two runs allow only a test of dynamics (compare_dynamics). {_BLIND} Its p-value "
-        "is approximate: it is too small if large shocks come in clusters, or if the series do "
-        "not revert to a mean. Three runs give the whole verdict."
+        f"is approximate: it is {TOO_SMALL}. Three runs give the whole verdict."
     ]
 
 
 def few_verdict(result: xr.Dataset, title: str, opening: str, subject: str) -> Document:
     """The test of one model at one place."""
-    basis = (
-        f"p = {number(result['pvalue'])}, approximate; {count(result['n_runs'], 'run')}, "
-        f"{count(result['n_steps'], 'step')}"
-    )
+    support = basis(result["pvalue"], True, result["n_runs"], result["n_steps"])
     if result["pvalue"] <= result.attrs["alpha"]:
         clearest = min(STEPS, key=lambda step: float(result[STEPS[step]]))
         found = f"history differs from {subject}, most clearly in {MEANINGS[clearest]}"
@@ -69,7 +65,7 @@ def few_verdict(result: xr.Dataset, title: str, opening: str, subject: str) -> D
     rows = [[step, MEANINGS[step], number(result[name])] for step, name in STEPS.items()]
     table = Table("Steps", ["step", "compares", "p"], rows, "Each p is for its step alone.", 2)
     return Document(
-        title, f"{opening}In a test of dynamics only, {found} ({basis}).", tables=[table]
+        title, f"{opening}In a test of dynamics only, {found} ({support}).", tables=[table]
     )
 
 

@@ -4,15 +4,13 @@ import numpy as np
 import xarray as xr
 
 from xsimval.reporting.document import Table
-from xsimval.reporting.faults import faults, headline_faults, suspects
+from xsimval.reporting.faults import MOST_TOLD, faults, framed, headline_faults, suspects
 from xsimval.stats.scales import SPREAD
 from xsimval.verdict.aspects import COHERENCE
-from xsimval.verdict.faults import causes, of_field
-from xsimval.wording.numbers import count, label, number, percent, resolved
-from xsimval.wording.parts import cell_weights, differing, each
+from xsimval.verdict.faults import of_field
+from xsimval.wording.numbers import basis, label, number, percent, resolved
+from xsimval.wording.parts import cell_weights, differing, distances, each
 from xsimval.wording.statistics import amount, meaning, model_text, quantity, spoken
-
-_MOST_TOLD = 3
 
 
 def has_field(result: xr.Dataset) -> bool:
@@ -34,10 +32,10 @@ def blamed(result: xr.Dataset, aspect: str) -> list[xr.Dataset]:
     own = result["statistic_aspect"] == aspect
     found = own & (result["field_mean_differs"] | result["field_pattern_differs"])
     cells = result["pvalue"].dims
-    distance = ((result["difference"] / result["ensemble_std"]) ** 2).fillna(0).mean(cells).values
+    distance = (distances(result) ** 2).mean(cells).values
     places = np.flatnonzero(found if found.any() else own)
     places = places[np.argsort(-distance[places], kind="stable")]
-    return [result.isel(statistic=i) for i in places[: _MOST_TOLD if found.any() else 1]]
+    return [result.isel(statistic=i) for i in places[: MOST_TOLD if found.any() else 1]]
 
 
 def _statistic(statistic: xr.Dataset) -> str:
@@ -89,30 +87,22 @@ def field_answer(result: xr.Dataset) -> tuple[str, list[str]]:
     """The field's headline, and a paragraph for each of its faults."""
     field, judged = of_field(result), result["pvalue"].notnull()
     approximate = 1 / (result["n_runs"].max() + 1) > result.attrs["alpha"] + 1e-9
-    basis = (
-        f"p = {number(field['pvalue'])}{', approximate' * bool(approximate)}; "
-        f"{count(result['n_runs'].max(), 'run')}, "
-        f"{count(result['n_steps'].where(judged).max(), 'step')}"
-    )
+    steps = result["n_steps"].where(judged).max()
+    support = basis(field["pvalue"], approximate, result["n_runs"].max(), steps)
     subject = model_text(result)
     if not (found := faults(field)):
         though = ", but some cells are" * bool(differing(result).any())
         return (
-            f"As a whole field, history is not distinguishable from {subject} ({basis}){though}.",
+            f"As a whole field, history is not distinguishable from {subject} ({support}){though}.",
             [],
         )
     where, paragraphs = headline_faults(field), []
     for aspect in found:
-        p = number(field["aspect_pvalue"].sel(aspect=aspect))
         spatial = aspect == COHERENCE.name
         told = [_coherence(result)] if spatial else [*map(_statistic, blamed(result, aspect))]
-        if (cause := int(causes(field).sel(aspect=aspect))) >= 0:
-            told.append(f"This may follow from the fault in {field['aspect'].values[cause]}.")
-        paragraphs.append(
-            f"{aspect[0].upper()}{aspect[1:]} ({meaning(aspect)}; p = {p}). {' '.join(told)}"
-        )
+        paragraphs.append(framed(field, aspect, told))
     return (
-        f"As a whole field, history differs from {subject} in {where} ({basis}).",
+        f"As a whole field, history differs from {subject} in {where} ({support}).",
         paragraphs,
     )
 

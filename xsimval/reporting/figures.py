@@ -11,19 +11,23 @@ import numpy as np
 import xarray as xr
 
 from xsimval import plot
+from xsimval.plot.facts import correlation_height
 from xsimval.plot.geography import is_drawable
-from xsimval.plot.maps import fault_map, statistic_map
+from xsimval.plot.parameters import calibration_height
 from xsimval.plot.portraits import portrait_height
 from xsimval.plot.verdict import MOST_STATISTICS
-from xsimval.reporting import study_figures
+from xsimval.reporting.calibration import is_calibration
 from xsimval.reporting.curves import has_cycle
+from xsimval.reporting.facts import is_facts
 from xsimval.reporting.few_runs import any_few, only_few
 from xsimval.reporting.maps import leading_statistics
+from xsimval.wording.facts import fact_variables
 from xsimval.wording.numbers import label
 from xsimval.wording.parts import best_model, differing, each_variable, map_dims
 from xsimval.wording.statistics import for_reading, model_text
 
 _MOST_PANELS = 6
+_MOST_PARAMETERS = 5
 _MOST_STATISTICS_MAPPED = 3
 _WIDTH = 8.6
 
@@ -94,7 +98,7 @@ def _three_maps(result: xr.Dataset, name: str, ax: Any) -> None:
         [["history", "model"], ["difference"] * 2], height_ratios=[1, 1.7]
     )
     for side, own in panels.items():
-        statistic_map(result, name, side=side, ax=own).set(xlabel="", ylabel="")
+        plot.statistic_map(result, name, side=side, ax=own).set(xlabel="", ylabel="")
 
 
 def _of_maps(result: xr.Dataset) -> Iterator[Choice]:
@@ -105,7 +109,9 @@ def _of_maps(result: xr.Dataset) -> Iterator[Choice]:
         for model in result["model"].values[:_MOST_PANELS]:
             own = result.sel(model=model)
             if detailed and is_drawable(own["pvalue"]) and own["aspect_pvalue"].count():
-                yield Choice(partial(fault_map, own), f"The leading fault of '{label(model)}'.", 4)
+                yield Choice(
+                    partial(plot.fault_map, own), f"The leading fault of '{label(model)}'.", 4
+                )
             elif own["pvalue"].count():
                 yield Choice(partial(plot.pvalue_map, own), f"P-values of '{label(model)}'.", 4.4)
         return
@@ -115,27 +121,41 @@ def _of_maps(result: xr.Dataset) -> Iterator[Choice]:
             yield Choice(partial(_three_maps, result, name), caption, 6.4)
         if differing(result).any():
             yield Choice(
-                partial(fault_map, result), "The leading fault in each cell that differs.", 4
+                partial(plot.fault_map, result), "The leading fault in each cell that differs.", 4
             )
     yield Choice(partial(plot.pvalue_map, result), "P-values, by cell.", 4)
 
 
 def _portrait(result: xr.Dataset) -> Iterator[Choice]:
-    if {"rank", "aspect_pvalue", "difference", "ensemble_std"} <= set(result) and result.sizes[
-        "model"
-    ] > 2:
+    models = result.sizes["model"]
+    if models > 2 and {"rank", "aspect_pvalue", "difference", "ensemble_std"} <= set(result):
         caption = "The models, closest first, aspect by aspect."
-        yield Choice(
-            partial(plot.portrait, result), caption, portrait_height(result.sizes["model"])
-        )
+        yield Choice(partial(plot.portrait, result), caption, portrait_height(models))
+
+
+def _of_study(result: xr.Dataset) -> Iterator[Choice]:
+    """The plots of stylized facts or of a calibration."""
+    if is_facts(result) and result.attrs["lags"]:
+        caption = "Correlations at leads and lags. Each band holds for its statistic alone."
+        height = correlation_height(len(fact_variables(result)))
+        yield Choice(partial(plot.cross_correlation, result), caption, height)
+    elif is_calibration(result):
+        names = result["parameter"].values.tolist()
+        caption = "The confidence set and the best point."
+        if len(names) > 2:
+            caption += " A panel shows the greatest p-value over the other parameters."
+        for start in range(0, len(names), _MOST_PARAMETERS):
+            own = names[start : start + _MOST_PARAMETERS]
+            draw = partial(plot.calibration, result, parameters=own)
+            yield Choice(draw, caption, calibration_height(len(own)))
 
 
 def choices(result: xr.Dataset) -> Iterator[Choice]:
     """The plots that suit `result`."""
     function = result.attrs.get("xsimval_function")
     dims = map_dims(result["pvalue"]) if "pvalue" in result else None
-    if function in study_figures.FUNCTIONS:
-        yield from (Choice(*own) for own in study_figures.choices(result))
+    if function in ("calibrate", "stylized_facts"):
+        yield from _of_study(result)
     elif function == "gsl_div" and "by_length" in result:
         if set(result["by_length"].squeeze().dims) - {"model", "variable"} == {"length"}:
             yield Choice(partial(plot.gsl_by_length, result), "GSL-div by block length.")

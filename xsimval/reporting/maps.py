@@ -7,7 +7,7 @@ import xarray as xr
 
 from xsimval.reporting import few_runs
 from xsimval.reporting.document import MOST_ROWS, Document, Table
-from xsimval.reporting.faults import faults
+from xsimval.reporting.faults import brief_faults, faults
 from xsimval.reporting.field import area_mean, blamed, field_answer, field_table, has_field
 from xsimval.reporting.ranking import TITLE
 from xsimval.reporting.verdict import about
@@ -162,7 +162,7 @@ def _field_outcome(model: xr.Dataset) -> list[str]:
         return ["no verdict", "n/a"]
     found = faults(of_field(model))
     return [
-        f"differs: {', '.join(found[:3])}" if found else "not distinguishable",
+        brief_faults(found) if found else "not distinguishable",
         number(model["field_pvalue"]),
     ]
 

@@ -5,7 +5,7 @@ import xarray as xr
 
 from xsimval.reporting import few_runs
 from xsimval.reporting.document import Document, Table
-from xsimval.reporting.faults import faults
+from xsimval.reporting.faults import brief_faults, faults
 from xsimval.reporting.verdict import about, series_verdict
 from xsimval.wording.names import CRITERIA, listed, reason
 from xsimval.wording.numbers import count, label, number
@@ -32,8 +32,7 @@ def _outcome(model: xr.Dataset) -> str:
         return few_runs.outcome(model)
     if model["consistent"]:
         return "not distinguishable"
-    found = faults(model) if "aspect_pvalue" in model else []
-    return f"differs: {', '.join(found[:3])}" if found else "differs"
+    return brief_faults(faults(model) if "aspect_pvalue" in model else [])
 
 
 def _table(result: xr.Dataset) -> Table:

@@ -12,8 +12,8 @@ from xsimval.reporting.faults import faults, headline_faults, named, paragraph, 
 from xsimval.verdict.hints import advice
 from xsimval.wording.dates import period
 from xsimval.wording.names import listed, reason, with_units
-from xsimval.wording.numbers import count, label, number, resolved
-from xsimval.wording.parts import each, each_variable
+from xsimval.wording.numbers import basis, count, label, number, resolved
+from xsimval.wording.parts import distances, each, each_variable
 from xsimval.wording.statistics import amount, bare, meaning, model_text, spoken, variables_text
 
 _MEASURES = {
@@ -73,7 +73,7 @@ def _statistics(result: xr.Dataset, subject: str) -> Table:
     )
     shown = ~np.isnan(observed)
     if abridged := bool(shown.sum() > _MOST_ROWS):
-        distance = np.nan_to_num(abs(result["difference"] / result["ensemble_std"]).values)
+        distance = distances(result).values
         shown &= np.isin(np.arange(shown.size), np.lexsort([-distance, ~differs])[:_MOST_ROWS])
     for aspect in suspects(result):
         opening = [aspect, number(result["aspect_pvalue"].sel(aspect=aspect))]
@@ -141,13 +141,10 @@ def series_verdict(result: xr.Dataset, opening: bool = True) -> Document:
         return Document(title, f"No verdict on {subject}: {reason(result['status'])}.")
     if few_runs.any_few(result):
         return few_runs.few_verdict(result, title, about(result) * opening, subject)
-    basis = (
-        f"p = {number(result['pvalue'])}{', approximate' if result['approximate'] else ''}; "
-        f"{count(result['n_runs'], 'run')}, {count(result['n_steps'], 'step')}"
-    )
+    support = basis(result["pvalue"], result["approximate"], result["n_runs"], result["n_steps"])
     if found := faults(result):
         where = headline_faults(result, partial(named, result))
-        headline = f"History differs from {subject} in {where} ({basis})."
+        headline = f"History differs from {subject} in {where} ({support})."
         answer = [paragraph(result, aspect) for aspect in found]
         closing = []
         if others := [aspect for aspect in suspects(result) if aspect not in found]:
@@ -159,7 +156,7 @@ def series_verdict(result: xr.Dataset, opening: bool = True) -> Document:
             )
         answer += [" ".join(closing)] * bool(closing)
     else:
-        headline = f"History is not distinguishable from a run of {subject} ({basis})."
+        headline = f"History is not distinguishable from a run of {subject} ({support})."
         answer = _reach(result)
     return Document(
         title,

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from xsimval.wording.names import units_text
+
 _COUNTS = {
     "rank",
     "df",
@@ -61,3 +63,15 @@ def percent(share: Any) -> str:
 
 def count(n: Any, noun: str) -> str:
     return f"{int(n):,} {noun}{'' if n == 1 else 's'}"
+
+
+def basis(pvalue: Any, approximate: Any, runs: Any, steps: Any) -> str:
+    """What a headline rests on."""
+    return (
+        f"p = {number(pvalue)}{', approximate' if approximate else ''}; "
+        f"{count(runs, 'run')}, {count(steps, 'step')}"
+    )
+
+
+def measured(value: Any, units: Any) -> str:
+    return f"{number(value)} {units_text(units)}".strip()

@@ -38,6 +38,11 @@ def differing(result: xr.Dataset) -> xr.DataArray:
     return result.get("discovery", result["pvalue"] <= result.attrs["alpha"])
 
 
+def distances(result: xr.Dataset) -> xr.DataArray:
+    """How far history lies from the runs in each statistic, in their spreads; 0 if unknown."""
+    return abs(result["difference"] / result["ensemble_std"]).fillna(0)
+
+
 def cell_weights(result: xr.Dataset) -> tuple[xr.DataArray, str]:
     """Each judged cell's weight in a share of the map, and what such a share is of."""
     p = result["pvalue"]
@@ -61,8 +66,7 @@ def each_variable(result: xr.Dataset) -> list[xr.Dataset]:
     result = own_history(result)
     if "variable" not in result.dims:
         return [result]
-    distance = abs(result["difference"] / result["ensemble_std"]).fillna(0)
-    blame = distance.where(result["differs"], 0).values
+    blame = distances(result).where(result["differs"], 0).values
     read = variables_read(result)
     names = [str(name) for name in result["variable"].values]
     worst = [

@@ -8,8 +8,9 @@ from xsimval.verdict.aspects import BUILT_IN
 from xsimval.verdict.calendar import steps_per_year
 from xsimval.verdict.faults import variables_read
 from xsimval.wording.dates import step_name
-from xsimval.wording.names import listed, units_text
-from xsimval.wording.numbers import label, number
+from xsimval.wording.names import listed
+from xsimval.wording.numbers import label, measured
+from xsimval.wording.parts import distances
 
 _IN_UNITS = (
     "observed",
@@ -26,7 +27,7 @@ def _with_differs(result: xr.Dataset) -> xr.Dataset:
     """Results of format 1 do not say which statistic differs: take each fault's furthest."""
     aspect = result["statistic_aspect"]
     p = result["aspect_pvalue"].reindex(aspect=np.unique(aspect)).sel(aspect=aspect)
-    distance = abs(result["difference"] / result["ensemble_std"]).fillna(0)
+    distance = distances(result)
     greatest = distance.groupby("statistic_aspect").max().sel(statistic_aspect=aspect)
     furthest = distance.variable >= greatest.variable
     return result.assign(
@@ -83,7 +84,7 @@ def spoken(statistic: xr.Dataset) -> str:
 
 
 def amount(value: float, statistic: xr.Dataset) -> str:
-    return f"{number(value)} {units_text(statistic['statistic_units'].item())}".strip()
+    return measured(value, statistic["statistic_units"].item())
 
 
 def meaning(aspect: str) -> str:
