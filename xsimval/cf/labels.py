@@ -66,8 +66,11 @@ def _parsed(index: pd.Index, what: str) -> pd.Index:
             return numbers
     for utc in (False, True):  # Offsets that change with the season can only be read into UTC.
         try:
-            return pd.to_datetime(index, format="ISO8601", utc=utc)
-        except (ValueError, TypeError):
+            with warnings.catch_warnings():
+                # For those, pandas 2 warns and gives objects, where pandas 3 raises.
+                warnings.filterwarnings("error", ".*mixed time zones", FutureWarning)
+                return pd.to_datetime(index, format="ISO8601", utc=utc)
+        except (ValueError, TypeError, FutureWarning):
             continue
     raise InputError(
         f"The times of {what}, such as {index[0]!r}, are neither numbers nor dates of one "
