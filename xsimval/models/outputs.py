@@ -85,7 +85,8 @@ class Template:
         places = []
         for dim, size in self.sizes.items():
             if dim in self.indexes and dim in run.indexes:
-                at = self.indexes[dim].get_indexer(run.indexes[dim])
+                # In pandas 2, threads that first search one index together take it to have repeats.
+                at = self.indexes[dim].copy(deep=True).get_indexer(run.indexes[dim])
             else:
                 at = np.arange(run.sizes[dim])
             if at.min() < 0 or at.max() >= size or (dim != "time" and at.size < size):
