@@ -37,6 +37,7 @@ def tilings(draw):
     field, widths = xr.Dataset(), []
     for axis, start, span in ("lat", -90, 180), ("lon", draw(st.floats(-360, 360)), 360):
         steps = rng.uniform(1, 4, draw(st.integers(4, 14)))
+        steps[0] = steps[1] / 2  # Bounds that the centres nearly imply are not kept.
         edges = start + span * np.append(0, steps.cumsum() / steps.sum())
         order = slice(None, None, draw(st.sampled_from([1, -1])))
         bounds = np.stack([edges[:-1], edges[1:]], 1)[order]
