@@ -13,7 +13,7 @@ from xsimval.cf.space import axis_of, in_memory
 
 # A gap this many times as wide as those beside it is no cell's, but a band that was left out.
 _BREAK = 1.75
-_AS_INFERRED = 0.05
+_AS_INFERRED = 1e-3  # of a cell's width, by which bounds in single precision may be off
 
 
 def around(degrees: np.ndarray) -> np.ndarray:

@@ -7,13 +7,13 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from contextlib import redirect_stdout as redirected
-from importlib.metadata import PackageNotFoundError, version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import urljoin
 
 import click
 
-from xsimval import __version__
 from xsimval.core.errors import InputError, check_count
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _LOCAL_SCHEDULERS = ("threads", "processes", "synchronous")
 _CONNECT_SECONDS = 10
 _CHUNKS_PER_WORKER = 16
+_SMALL_BYTES = 2**20
 _LEAST_MEMORY = 500_000_000
 # Dask has glibc hand every freed array back to the system, and the next slab then pays for new
 # pages. These limits let slabs be reused, while whole chunks are still handed back.
@@ -81,7 +82,6 @@ def local_cluster(workers: int | None, memory_limit: str | None) -> Iterator["Cl
             memory_limit=limit or "auto",
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
             silence_logs=40,
         ) as cluster,
         Client(cluster) as client,
@@ -119,19 +119,36 @@ def _connect(address: str) -> "Client":
 
 def check_versions(client: "Client") -> None:
     """Refuse a cluster on which xsimval is missing, or is not this version."""
-    found = client.run(version, "xsimval", on_error="return")
-    found = {f"worker {address}": answer for address, answer in found.items()}
-    try:
-        found["the scheduler"] = client.run_on_scheduler(version, "xsimval")
-    except PackageNotFoundError as error:
-        found["the scheduler"] = error
-    for where, answer in found.items():
-        if answer != __version__:
-            held = f"xsimval {answer}" if isinstance(answer, str) else "no xsimval"
-            raise InputError(
-                f"There is {held} on {where}. Install xsimval {__version__} on the scheduler "
-                "and on every worker, and restart them."
-            )
+    from xsimval.core.workers import check_cluster
+
+    check_cluster(client)
+
+
+def _dashboard(client: "Client") -> str:
+    """The address of the best status page that the scheduler serves."""
+    link = client.dashboard_link
+    if client.run_on_scheduler(lambda: find_spec("bokeh") is not None):
+        return link
+    tables = urljoin(link, "info/main/workers.html")
+    return f"{tables} (tables only; for plots, `pip install bokeh` where the scheduler runs)"
+
+
+def _in_this_process(scheduler: str | None) -> dict[str, Any]:
+    """Dask's settings for a local `scheduler`, or for none."""
+    import dask.threaded
+
+    if scheduler or dask.config.get("scheduler", None):
+        return {"scheduler": scheduler} if scheduler else {}
+    # Left to choose either of these, Dask would import distributed to look for a client.
+    return {"scheduler": dask.threaded.get, "array.rechunk.method": "tasks"}
+
+
+def loaded_if_small(x: Any) -> Any:
+    """`x`, in memory if a graph would cost more than the work and no scheduler was asked for."""
+    import dask.threaded
+
+    unasked = dask.config.get("scheduler", None) is dask.threaded.get
+    return x.compute() if unasked and x.nbytes <= _SMALL_BYTES else x
 
 
 @contextmanager
@@ -149,7 +166,7 @@ def _computing(
     if scheduler_file is not None:
         scheduler = _address_in(scheduler_file)
     if not local and (scheduler is None or scheduler in _LOCAL_SCHEDULERS):
-        with dask.config.set({"scheduler": scheduler} if scheduler else {}):
+        with dask.config.set(_in_this_process(scheduler)):
             yield
         return
 
@@ -157,15 +174,14 @@ def _computing(
 
     with ExitStack() as stack:
         if scheduler is None:
-            stack.enter_context(local_cluster(workers, memory_limit))
+            client = stack.enter_context(local_cluster(workers, memory_limit))
         else:
             client = stack.enter_context(_connect(scheduler))
             if not client.nthreads():
                 click.echo(f"Waiting for a worker to join {scheduler}.", err=True)
                 client.wait_for_workers(1)
             check_versions(client)
-            if client.dashboard_link:
-                click.echo(f"Dashboard: {client.dashboard_link}", err=True)
+        click.echo(f"Dashboard: {_dashboard(client)}", err=True)
         try:
             yield
         except KilledWorker:

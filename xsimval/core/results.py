@@ -11,6 +11,7 @@ import xarray as xr
 from xsimval import __version__
 from xsimval.core.chunks import is_lazy, regular_chunks
 from xsimval.core.errors import XsimvalWarning
+from xsimval.core.workers import guarded
 from xsimval.kernels.status import Status
 
 Result = TypeVar("Result", xr.DataArray, xr.Dataset)
@@ -147,4 +148,4 @@ def stamp(
     }
     given = {name: _attribute(value) for name, value in settings.items() if value is not None}
     result.attrs.update(origin | given)
-    return result
+    return guarded(result) if lazy else result

@@ -9,12 +9,11 @@ import xarray as xr
 from xsimval.core.duplicates import copies_caution
 from xsimval.core.errors import InputError
 from xsimval.core.results import CAUTION, FORMAT_VERSION, steps
+from xsimval.core.workers import guarded
 from xsimval.io.write import check_target, write_text
 from xsimval.reporting import methods
 from xsimval.reporting.document import Document, as_text
 from xsimval.reporting.export import as_csv, as_latex
-from xsimval.reporting.generic import any_result
-from xsimval.reporting.maps import map_ranking, map_verdict
 from xsimval.reporting.ranking import series_ranking
 from xsimval.reporting.strict_json import as_json
 from xsimval.reporting.verdict import series_verdict, verdict_cautions
@@ -52,12 +51,16 @@ def _document(result: xr.Dataset) -> Document:
     if ranked or (ours and set(result) >= _ASPECTS and {"aspect", "statistic"} <= set(result.dims)):
         result = for_reading(result)
         if map_dims(result["pvalue"]):
+            from xsimval.reporting.maps import map_ranking, map_verdict
+
             document = map_ranking(result) if ranked else map_verdict(result)
         else:
             document = series_ranking(result) if ranked else series_verdict(result)
         document.cautions = verdict_cautions(result)
         document.methods = methods.verdict_methods(result)
     else:
+        from xsimval.reporting.generic import any_result
+
         document = any_result(result)
         document.methods = document.methods or methods.settings(result)
     document.methods = [text for text in document.methods if not text.startswith(CAUTION)]
@@ -156,7 +159,7 @@ def report(
         result = result.reset_coords("status")
     if html is not None:
         check_target(html)
-    made = Report(result.compute())
+    made = Report(guarded(result).compute())
     if html is not None:
         write_text(html, made.to_html())
     return made
