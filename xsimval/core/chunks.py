@@ -12,7 +12,7 @@ from dask.utils import parse_bytes
 Chunks = tuple[int, ...]
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
-_SLAB_VALUES = 2**18
+_SLAB_VALUES = 2**19
 _CELLS_PER_CACHE_LINE = 16
 _FEWEST_SLAB_RUNS = 8
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from xsimval.core.chunks import Chunks, bounded_chunks, fitting, joined_chunks
 from xsimval.core.regroup import regrouped
+from xsimval.core.reread import reading_for_themselves
 from xsimval.core.task import Layout, Results, Task
 
 # Summaries take far more work for their size than series, and they wait in memory for the last run.
@@ -41,10 +42,13 @@ def _block_chunks(task: Task, arrays: Sequence[Any], gathers: bool) -> list[Chun
     # The parts of a split chunk wait in memory while one of them is summed over all runs. That is
     # worse than a sum of a few times the chunk's size, as that of single-precision runs is.
     cells = chunks[:-1] if merged <= 3 * read[0] else bounded_chunks(chunks[:-1], merged)
-    *cells, of_block = bounded_chunks([*cells, chunks[-1]], max(item, written))
+    item, of_block = max(item, written), chunks[-1]
+    # For the same reason, the runs may pass the chunk size by up to as much again.
+    if not of_runs or math.prod(map(max, [*cells, of_block])) > fitting(item // 2):
+        *cells, of_block = bounded_chunks([*cells, of_block], item)
     if of_runs and merged + sum(read) - sum(of_runs) >= max(of_runs):
         # History is prepared, and a sum is written, once for all the runs of a block.
-        room = fitting(max(item, written) * math.prod(map(max, cells)))
+        room = fitting(item * math.prod(map(max, cells)))
         of_block = joined_chunks(of_block, min(room, _ENOUGH_RUNS))
     return [*cells, of_block]
 
@@ -114,6 +118,8 @@ def lazily(task: Task, arrays: Sequence[Any], gathers: bool) -> list[da.Array]:
         meta=np.empty((0,) * len(axes)),
         token=task.name,
     )
+    if task.inputs[0].by_run:
+        blocks = reading_for_themselves(blocks, arguments[0])
     by_run, merged = _trees(blocks, task) if "run" in axes else (blocks, blocks)
     return [
         _output(merged if output.merge else by_run, axes, number, output)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, cast
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -36,6 +36,15 @@ class LateTasks(Mapping[Any, Any]):
         return len(self._listed)
 
 
+def late_array(
+    x: da.Array, name: str, chunks: Sequence[Chunks], listing: Callable[[], dict[Any, Any]]
+) -> da.Array:
+    """An array like `x`, whose tasks `listing` gives. They may read any task that leads to `x`."""
+    graph = x.dask
+    layers, needs = {**graph.layers, name: LateTasks(listing)}, {name: set(graph.layers)}
+    return da.Array(HighLevelGraph(layers, {**graph.dependencies, **needs}), name, chunks, meta=x)
+
+
 def _rechunking(x: da.Array, chunks: tuple[Chunks, ...], name: str) -> dict[Any, Any]:
     made = x.rechunk(chunks, method="tasks")
     layers = (layer for key, layer in made.dask.layers.items() if key not in x.dask.layers)
@@ -55,6 +64,4 @@ def regrouped(x: Any, leading: Sequence[Chunks]) -> da.Array:
         return x.rechunk(chunks, method="tasks")
     # It lists every task at once, which takes a minute for 10 TB of maps. So the call is put off.
     name = f"regroup-{tokenize(x.name, chunks)}"
-    tasks = LateTasks(partial(_rechunking, x, chunks, name))
-    graph = HighLevelGraph.from_collections(name, tasks, [cast(Any, x)])
-    return da.Array(graph, name, chunks, meta=x)
+    return late_array(x, name, chunks, partial(_rechunking, x, chunks, name))

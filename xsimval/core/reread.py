@@ -14,14 +14,16 @@ from graphlib import TopologicalSorter
 from typing import Any
 from uuid import uuid4
 
+import dask
 import dask.array as da
 import xarray as xr
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.optimization import cull
-from dask.task_spec import Alias, GraphNode, Task, TaskRef
+from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
 from dask.tokenize import tokenize
+from dask.utils import key_split
 
-from xsimval.core.regroup import LateTasks
+from xsimval.core.regroup import LateTasks, late_array
 
 Graph = dict[Any, Any]
 
@@ -169,3 +171,40 @@ def reread(x: xr.DataArray, use: Callable[[xr.DataArray], Mapping[Any, Any]]) ->
     name = _renamed(x.data.name, copy.token)
     graph = HighLevelGraph(layers, dependencies).cull_layers([name])
     return x.copy(deep=False, data=da.Array(graph, name, x.data.chunks, meta=x.data))
+
+
+def _alone(tasks: Graph, key: Any, shared: list[Any], *values: Any) -> Any:
+    known = {name: DataNode(name, value) for name, value in zip(shared, values, strict=True)}
+    return dask.get(tasks | known, key, callbacks=[])
+
+
+def _inlined(blocks: da.Array, layers: set[str], name: str) -> Graph:
+    graph = dict(blocks.dask)
+    inputs, owner = _inputs(graph), {key: key for key in blocks.dask.layers[blocks.name]}
+    free = {key for layer in layers for key in blocks.dask.layers[layer]}
+    own: dict[Any, Graph] = defaultdict(dict)
+    for key in reversed(inputs):
+        if (block := owner.get(key)) is not None:
+            own[block][key] = graph[key]
+        for read in inputs[key] & free if key in owner else ():
+            owner[read] = block if owner.get(read, block) == block else None
+    tasks = {}
+    for block, parts in own.items():
+        key, shared = (name, *block[1:]), [*set().union(*map(inputs.get, parts)) - {*parts}]
+        tasks[key] = Task(key, partial(_alone, parts, block, shared), *map(TaskRef, shared))
+    return tasks
+
+
+def reading_for_themselves(blocks: da.Array, x: da.Array) -> da.Array:
+    """`blocks`, each doing in its own task the part of a `reread` of `x` that it alone needs.
+
+    Else all go to the worker that holds the summary, while the others read on until they spill.
+    """
+    graph = x.dask
+    gates = [name for name in graph.layers if name.startswith("gate-")]
+    earlier = {name for gate in gates for name in graph.cull_layers([gate]).layers}
+    layers = {name for gate in gates for name in _readers(graph, gate)} - earlier
+    if not layers or any(graph.layers[name].annotations for name in layers):
+        return blocks
+    name = f"{key_split(blocks.name)}-{tokenize(blocks.name, x.name)}"
+    return late_array(blocks, name, blocks.chunks, partial(_inlined, blocks, layers, name))

@@ -12,6 +12,7 @@ from xsimval.core.chunks import regular_chunks
 from xsimval.core.dims import if_present
 from xsimval.core.errors import InputError, check_count, option
 from xsimval.core.results import with_steps
+from xsimval.core.workers import guarded
 from xsimval.prepare.common_grid import match_places
 from xsimval.prepare.inputs import as_ensemble, as_observed
 from xsimval.prepare.pairs import match_variables
@@ -145,7 +146,8 @@ def match(
         if not sources:
             raise
         raise InputError(f"{' against '.join(sources)}: {error}") from None
-    return mark_masked(regular_chunks(a)), mark_masked(regular_chunks(b))
+    a, b = (guarded(mark_masked(regular_chunks(x))) for x in (a, b))
+    return a, b
 
 
 def _match_units(a: xr.DataArray, b: xr.DataArray, names: Names, ignore: bool) -> xr.DataArray:

@@ -19,6 +19,7 @@ from xsimval.core.chunks import bounded_chunks, regular_chunks
 from xsimval.core.errors import InputError, check_probability
 from xsimval.core.narrow import taken
 from xsimval.core.results import with_caution, with_steps
+from xsimval.core.workers import guarded
 from xsimval.kernels.remap import weighted_means
 from xsimval.prepare.grids import match_grid, same_cells
 from xsimval.prepare.shares import shares
@@ -142,7 +143,7 @@ def onto(x: xr.DataArray, old: Grid, new: Grid, what: str, least: float = HALF) 
             f"Each cell of {what} holds a {found[3]} over its area, and regridding took means of "
             "these. Give both sides as means per unit of area.",
         )
-    return moved
+    return guarded(moved)
 
 
 def checked_grid(x: Any, what: str) -> Grid:

@@ -11,6 +11,7 @@ from xsimval.core.chunks import regular_chunks
 from xsimval.core.dims import without_labels
 from xsimval.core.errors import InputError, check_count, option
 from xsimval.core.results import with_caution, with_steps
+from xsimval.core.workers import guarded
 from xsimval.prepare.filtering import YEAR
 from xsimval.prepare.inputs import as_ensemble
 from xsimval.prepare.times import place
@@ -70,4 +71,4 @@ def segments(
             f"Segments of {length} steps ({line.frequency}) start in different seasons. If the "
             "run has a seasonal cycle, give a length of whole years.",
         )
-    return mark_masked(regular_chunks(cut))
+    return guarded(mark_masked(regular_chunks(cut)))

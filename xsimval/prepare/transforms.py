@@ -18,6 +18,7 @@ from xsimval.cf.variables import (
 from xsimval.core.chunks import regular_chunks
 from xsimval.core.errors import InputError, listing
 from xsimval.core.results import steps, with_steps
+from xsimval.core.workers import guarded
 from xsimval.prepare.chains import Links, Transforms, chains_for
 from xsimval.prepare.filtering import Pair, with_units
 from xsimval.prepare.pairs import as_pair, check_equal_lengths
@@ -176,4 +177,4 @@ def transform(
     pair, chains = _with_shared_gaps(runs, history), chains_of(transform, runs, history)
     pair = _by_variable(pair, chains) if len(set(chains)) > 1 else _through(pair, chains[0])
     runs, history = (regular_chunks(x.rename(name)) for x, name in zip(pair, names, strict=True))
-    return mark_masked(runs), mark_masked(history)
+    return guarded(mark_masked(runs)), guarded(mark_masked(history))
