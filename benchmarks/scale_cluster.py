@@ -147,14 +147,12 @@ def graph(options):
     runs = xr.DataArray(runs, coords, ("run", "time", "lat", "lon"))
     validate = xv.validate
     wall, cpu = time.perf_counter(), time.process_time()
-    result = validate(runs, runs.isel(run=0) + 1)
+    validate(runs, runs.isel(run=0) + 1)
     print(
         f"{runs.nbytes / 1e12:.1f} TB, {runs.data.npartitions} chunks: "
         f"wall {time.perf_counter() - wall:.1f} s, CPU {time.process_time() - cpu:.1f} s, "
         f"peak {peak_bytes() / 1e9:.2f} GB"
     )
-    layers = result.__dask_graph__().layers.items()  # Counting the gates would list every task.
-    print(sum(len(layer) for name, layer in layers if not name.startswith("gate")), "tasks")
 
 
 def main():

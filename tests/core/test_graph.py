@@ -10,7 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xsimval as xv
+from xsimval.core import late
 from xsimval.core.apply import Input, Output, map_cells, map_runs
+from xsimval.verdict import study
 
 SIZES = {"run": 40, "time": 40, "lat": 9, "lon": 7}
 RUNS = xr.DataArray(np.random.default_rng(0).normal(size=tuple(SIZES.values())), dims=tuple(SIZES))
@@ -70,10 +72,29 @@ def test_the_graph_of_an_archive_lists_few_tasks(chunks):
     runs = da.zeros((20, 6000, 460, 900), chunks=chunks, dtype=np.float32)
     runs = xr.DataArray(runs, dims=tuple(SIZES))
     graph = xv.validate(runs, runs[0] + 1).__dask_graph__()
-    # Counting the gates of a further read would list every task.
-    layers = [layer for name, layer in graph.layers.items() if not name.startswith("gate")]
-    listed = sum(len(layer) for layer in layers if type(getattr(layer, "mapping", None)) is dict)
-    assert listed < sum(map(len, layers)) / 4
+    held = (getattr(layer, "mapping", None) for layer in graph.layers.values())
+    assert sum(len(tasks) for tasks in held if type(tasks) is dict) < 20 * runs.data.npartitions
+
+
+@pytest.mark.parametrize("chunks", [{"run": 20, "time": 7}, {"run": 3, "time": 20, "lat": 2}])
+def test_calls_that_are_put_off_give_the_same_answer(monkeypatch, chunks):
+    monkeypatch.setattr(late, "_LISTED_AT_ONCE", 0)
+    monkeypatch.setattr(study, "_HELD_BYTES", 0)
+    with dask.config.set({"array.chunk-size": 100_000}):
+        result = xv.validate(RUNS[1:].chunk(chunks), RUNS[0])
+    assert any(name.startswith("reduction") for name in result.__dask_graph__().layers)
+    xr.testing.assert_allclose(result.compute(), xv.validate(RUNS[1:], RUNS[0]), atol=1e-6)
+
+
+@pytest.mark.parametrize("transform", [None, "detrend"])
+def test_further_passes_read_inside_their_blocks(transform):
+    x = xv.models.arma(0.5, runs=40, length=4000, seed=0).expand_dims("lat")
+    lazy = (x.chunk(run=1) + 0).cumsum("lat")
+    sizes = []
+    with Callback(posttask=lambda key, result, *_: sizes.append(getattr(result, "size", 0))):
+        result = xv.validate(lazy, x[:, 0] * 2, transform=transform).compute(scheduler="sync")
+    assert max(sizes) <= x.sizes["time"] * 2  # No block of several runs is ever a task's result.
+    xr.testing.assert_allclose(result, xv.validate(x, x[:, 0] * 2, transform=transform))
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def test_the_envelope_equals_its_literal_twin(series, steps, seed):
 def test_the_envelope_holds_at_all_times_despite_ties_and_gaps():
     x = red(1500, 20, 30).values.clip(0)
     x[:, :, 5] = np.nan
-    band = curves.envelope(x, curves.ranks(x).continuous, 0.05).band
+    band = curves.envelope(x, curves.ranks(x, 10).folded, 0.05).band
     leaves = ((x[:, 0] < band[:, 0]) | (x[:, 0] > band[:, 1])).any(-1)
     assert 0.035 < leaves.mean() < 0.065
 

@@ -13,8 +13,8 @@ import dask.array as da
 import numpy as np
 
 from xsimval.core.chunks import Chunks, bounded_chunks, fitting, joined_chunks
-from xsimval.core.regroup import regrouped
-from xsimval.core.reread import reading_for_themselves
+from xsimval.core.inline import with_own_reads
+from xsimval.core.late import put_off, regrouped
 from xsimval.core.task import Layout, Results, Task
 
 # Summaries take far more work for their size than series, and they wait in memory for the last run.
@@ -71,7 +71,8 @@ def _trees(blocks: da.Array, task: Task) -> tuple[da.Array, da.Array]:
     small = fitting(_SUMMARY_WEIGHT * per_run) > 1
     if blocks.numblocks[-1] == 1 or not (small or merged):
         return blocks, blocks
-    one = da.reduction(
+    joining = partial(
+        da.reduction,
         *(blocks, _unchanged, partial(_join, task=task, by_run=small)),
         axis=-1,
         keepdims=True,
@@ -82,6 +83,7 @@ def _trees(blocks: da.Array, task: Task) -> tuple[da.Array, da.Array]:
         output_size=runs,
         meta=np.empty((0,) * blocks.ndim),
     )
+    one = put_off(joining, (*blocks.chunks[:-1], (runs,)))
     return one if small else blocks, one
 
 
@@ -119,7 +121,7 @@ def lazily(task: Task, arrays: Sequence[Any], gathers: bool) -> list[da.Array]:
         token=task.name,
     )
     if task.inputs[0].by_run:
-        blocks = reading_for_themselves(blocks, arguments[0])
+        blocks = with_own_reads(blocks, arguments[0])
     by_run, merged = _trees(blocks, task) if "run" in axes else (blocks, blocks)
     return [
         _output(merged if output.merge else by_run, axes, number, output)

@@ -6,7 +6,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xsimval.core.regroup import regrouped
+from xsimval.core.late import regrouped
 
 
 def _blanked(x: np.ndarray, keep: np.ndarray, shape: tuple[Any, ...], to: np.dtype) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Alias, DataNode, Task, TaskRef
 
-from xsimval.core.regroup import LateTasks
+from xsimval.core.late import LateTasks
 
 
 class Sliceable:

@@ -10,22 +10,18 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from graphlib import TopologicalSorter
 from typing import Any
 from uuid import uuid4
 
-import dask
 import dask.array as da
 import xarray as xr
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
-from dask.optimization import cull
-from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
+from dask.task_spec import Alias, GraphNode, Task, TaskRef
 from dask.tokenize import tokenize
-from dask.utils import key_split
 
-from xsimval.core.regroup import LateTasks, late_array
+from xsimval.core.late import Graph, LateTasks, readers_of, task_inputs
 
-Graph = dict[Any, Any]
+GATE = "gate-"  # how the names of the layers start at which copies wait
 
 
 def _after(value: Any, *_: Any) -> Any:
@@ -54,13 +50,6 @@ def _reading(node: Any, copies: Mapping[Any, Any]) -> Any:
         return copies.get(node, node)
     except TypeError:  # not hashable, so not a key
         return node
-
-
-def _inputs(graph: Graph) -> dict[Any, set[Any]]:
-    """What each task reads, each task after those."""
-    reads = cull(graph, list(graph))[1]
-    inputs = {key: set(own) - {key} for key, own in reads.items()}
-    return {key: inputs[key] for key in TopologicalSorter(inputs).static_order() if key in inputs}
 
 
 def _waits(
@@ -93,10 +82,10 @@ class _Copy:
     @cached_property
     def listed(self) -> tuple[Graph, Graph]:
         """The copy of each task, by the original's key; and the gates at which they wait."""
-        source, inputs = dict(self.source), _inputs(dict(self.used))
+        source, inputs = dict(self.source), task_inputs(dict(self.used))
         # By layers, as the gates' dependencies are: a concatenation also holds others' chunks.
         reading = (
-            key for name in _readers(self.used, self.trial) for key in self.used.layers[name]
+            key for name in readers_of(self.used, self.trial) for key in self.used.layers[name]
         )
         waits = _waits(inputs, reading, source)
         # Data that are in memory anyway are shared.
@@ -114,7 +103,7 @@ class _Copy:
                 spec = isinstance(node, GraphNode)
                 tasks[key] = node.substitute(copies, key=new) if spec else _reading(node, copies)
             else:
-                gate = gates.setdefault(waits[key], (f"gate-{self.token}", len(gates)))
+                gate = gates.setdefault(waits[key], (GATE + self.token, len(gates)))
                 spec = isinstance(node, Task)
                 tasks[key] = (
                     Task(new, _after, node, TaskRef(gate)) if spec else (_after, node, gate)
@@ -128,18 +117,9 @@ class _Copy:
         return self.listed[1]
 
 
-def _readers(graph: HighLevelGraph, source: str) -> set[str]:
-    """The layer `source`, and those that are made from it."""
-    readers = {source}
-    for name in TopologicalSorter(graph.dependencies).static_order():
-        if graph.dependencies[name] & readers:
-            readers.add(name)
-    return readers
-
-
 def _layers_beside(graph: HighLevelGraph, source: str) -> set[str]:
     """The layers that are combined with `source`, or with what is made from it."""
-    readers = _readers(graph, source)
+    readers = readers_of(graph, source)
     return set().union(*(graph.dependencies[name] for name in readers)) - readers
 
 
@@ -160,7 +140,7 @@ def reread(x: xr.DataArray, use: Callable[[xr.DataArray], Mapping[Any, Any]]) ->
     used = HighLevelGraph.merge(*(v.data.dask for v in made if v.chunks is not None))
     beside = _layers_beside(used, trial.name)
     copy = _Copy(source, used, trial.name, tokenize(x.data.name, sorted(beside))[:16])
-    gates = f"gate-{copy.token}"
+    gates = GATE + copy.token
     layers = {**used.layers, gates: MaterializedLayer(LateTasks(copy.gates))}
     dependencies = {**used.dependencies, gates: beside}
     for name, layer in source.layers.items():
@@ -171,40 +151,3 @@ def reread(x: xr.DataArray, use: Callable[[xr.DataArray], Mapping[Any, Any]]) ->
     name = _renamed(x.data.name, copy.token)
     graph = HighLevelGraph(layers, dependencies).cull_layers([name])
     return x.copy(deep=False, data=da.Array(graph, name, x.data.chunks, meta=x.data))
-
-
-def _alone(tasks: Graph, key: Any, shared: list[Any], *values: Any) -> Any:
-    known = {name: DataNode(name, value) for name, value in zip(shared, values, strict=True)}
-    return dask.get(tasks | known, key, callbacks=[])
-
-
-def _inlined(blocks: da.Array, layers: set[str], name: str) -> Graph:
-    graph = dict(blocks.dask)
-    inputs, owner = _inputs(graph), {key: key for key in blocks.dask.layers[blocks.name]}
-    free = {key for layer in layers for key in blocks.dask.layers[layer]}
-    own: dict[Any, Graph] = defaultdict(dict)
-    for key in reversed(inputs):
-        if (block := owner.get(key)) is not None:
-            own[block][key] = graph[key]
-        for read in inputs[key] & free if key in owner else ():
-            owner[read] = block if owner.get(read, block) == block else None
-    tasks = {}
-    for block, parts in own.items():
-        key, shared = (name, *block[1:]), [*set().union(*map(inputs.get, parts)) - {*parts}]
-        tasks[key] = Task(key, partial(_alone, parts, block, shared), *map(TaskRef, shared))
-    return tasks
-
-
-def reading_for_themselves(blocks: da.Array, x: da.Array) -> da.Array:
-    """`blocks`, each doing in its own task the part of a `reread` of `x` that it alone needs.
-
-    Else all go to the worker that holds the summary, while the others read on until they spill.
-    """
-    graph = x.dask
-    gates = [name for name in graph.layers if name.startswith("gate-")]
-    earlier = {name for gate in gates for name in graph.cull_layers([gate]).layers}
-    layers = {name for gate in gates for name in _readers(graph, gate)} - earlier
-    if not layers or any(graph.layers[name].annotations for name in layers):
-        return blocks
-    name = f"{key_split(blocks.name)}-{tokenize(blocks.name, x.name)}"
-    return late_array(blocks, name, blocks.chunks, partial(_inlined, blocks, layers, name))

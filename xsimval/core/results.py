@@ -11,6 +11,7 @@ import xarray as xr
 from xsimval import __version__
 from xsimval.core.chunks import is_lazy, regular_chunks
 from xsimval.core.errors import XsimvalWarning
+from xsimval.core.late import regrouped
 from xsimval.core.workers import guarded
 from xsimval.kernels.status import Status
 
@@ -101,7 +102,7 @@ def _unified(result: Result) -> Result:
             coarsest[dim] = min(coarsest.get(dim, sizes), sizes, key=len)
     result = result.copy(deep=False)
     for name, x in lazy.items():
-        result.variables[name].data = x.data.rechunk([coarsest[dim] for dim in x.dims])
+        result.variables[name].data = regrouped(x.data, [coarsest[dim] for dim in x.dims])
     return result
 
 

@@ -57,7 +57,8 @@ class Task:
 
     def leading(self, arrays: Sequence[Any]) -> tuple[tuple[int, ...], int]:
         """The shape of the cells of `arrays`, and their number of runs."""
-        loops, runs = {()}, 1
+        loops: set[tuple[int, ...]] = {()}
+        runs = 1
         for x, layout in zip(arrays, self.inputs, strict=True):
             loops.add(own := layout.loop(x.shape))
             runs = max(runs, x.shape[len(own)]) if layout.by_run else runs

@@ -13,8 +13,9 @@ from xsimval.kernels.status import Status
 FEWEST_STEPS = 8
 
 _NO_DATA, _CONSTANT, _TOO_SHORT = int(Status.NO_DATA), int(Status.CONSTANT), int(Status.TOO_SHORT)
-# Where the kernel keeps the numbers of one variable. The first nine stand alone.
-_LAGGED = 9
+# The kernel's numbers for one variable: these, two squared units, and then the sums of products.
+_ALONE = ("mean", "slope", "spread", "scale", "skewness", "kurtosis", "drift")
+_LAGGED = len(_ALONE) + 2
 _CLUSTERED = _LAGGED + LAGS
 _RESPONSE = _CLUSTERED + 4
 _NUMBERS = _RESPONSE + 15
@@ -302,14 +303,22 @@ def decompose(
     flag, lagged = counts[:, 0].astype(np.int8), np.maximum(counts[:, None, 3:], 1)
     if (unused := (flag == _NO_DATA) | (flag == _TOO_SHORT)).any():
         curves[:, unused], shocks[unused], numbers[unused, :, :4] = 0, np.nan, np.nan
-    alone = numbers[..., :7].transpose(2, 0, 1)
+    alone = numbers[..., : len(_ALONE)].transpose(2, 0, 1)
     if signal is not None:
         complete_lines(alone[:2], known, counts[:, 1], history, whole, signal)
     return Parts(
-        *(runs.reshape(series, variables, steps), span.repeat(size, 0), flag, *counts.T[1:3]),
-        *(known, *curves, shocks, *alone),
-        numbers[..., _LAGGED:_CLUSTERED] * numbers[..., 7:8] / lagged[..., :LAGS],
-        numbers[..., _CLUSTERED:_RESPONSE] * numbers[..., 8:9] / lagged[..., LAGS:],
-        patterns[..., :PATTERNS],
-        numbers[..., _RESPONSE:],
+        values=runs.reshape(series, variables, steps),
+        span=span.repeat(size, 0),
+        flag=flag,
+        steps=counts[:, 1],
+        pairs=counts[:, 2],
+        known=known,
+        detrended=curves[0],
+        internal=curves[1],
+        shocks=shocks,
+        **dict(zip(_ALONE, alone, strict=True)),
+        autocorrelation=numbers[..., _LAGGED:_CLUSTERED] * numbers[..., 7:8] / lagged[..., :LAGS],
+        clustering=numbers[..., _CLUSTERED:_RESPONSE] * numbers[..., 8:9] / lagged[..., LAGS:],
+        patterns=patterns[..., :PATTERNS],
+        response=numbers[..., _RESPONSE:],
     )

@@ -15,7 +15,7 @@ _SWEPT = 8  # slots that are added up in the time that one block is counted
 
 
 @step
-def end_codes(symbols: np.ndarray, start: np.ndarray, codes: np.ndarray) -> bool:
+def end_codes(symbols: np.ndarray, start: np.ndarray, codes: np.ndarray) -> np.bool:
     """Fill `codes` (row, time) with the block that ends at each step. Says if there are gaps.
 
     The oldest symbol is the most significant. Where there is no block, the code is one more than
@@ -39,7 +39,7 @@ def end_codes(symbols: np.ndarray, start: np.ndarray, codes: np.ndarray) -> bool
 def tally(
     codes: np.ndarray,
     steps: int,
-    gaps: bool,
+    gaps: np.bool,
     start: np.ndarray,
     counts: np.ndarray,
     totals: np.ndarray,
@@ -83,7 +83,7 @@ def list_distinct(
     counts: np.ndarray,
     slots: np.ndarray,
     occurrences: np.ndarray,
-) -> int:
+) -> np.int64:
     """Move one length's `counts` to a list of the `slots` that occur, and say how many do."""
     first, size = np.uint64(start[row]), start[row + 1] - start[row]
     few, none, n = size <= steps, np.uint64(start[-1]), np.uint64(0)

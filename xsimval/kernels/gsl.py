@@ -73,7 +73,7 @@ def _against_history(
 
 
 @step
-def _sum_nlogn(wanted: np.ndarray, distinct: int, nlogn: np.ndarray) -> float:
+def _sum_nlogn(wanted: np.ndarray, distinct: np.int64, nlogn: np.ndarray) -> float:
     total = 0.0
     for i in range(distinct):
         total += nlogn[wanted[i]]
@@ -209,9 +209,10 @@ def score_runs(
         _score_densely(symbols, observed, start, codes, counts, slots, wanted, nlogn, out)
     else:
         table = new_table(base, 1, longest, steps + span)
-        blocks = new_blocks(longest, steps), new_blocks(longest, span)
-        wide = symbols.astype(np.int64), observed.astype(np.int64)
-        _score_sparsely(*wide, table, *blocks, *np.zeros((2, table.tally.size), int), nlogn, out)
+        run, past = new_blocks(longest, steps), new_blocks(longest, span)
+        counts, kept = np.zeros((2, table.tally.size), np.int64)
+        symbols, observed = symbols.astype(np.int64), observed.astype(np.int64)
+        _score_sparsely(symbols, observed, table, run, past, counts, kept, nlogn, out)
     bits, history_status = np.packbits(seen, -1), _unless_short(history_status, sizes)
     status[history_status != 0] = int(Status.NO_DATA)
     return (

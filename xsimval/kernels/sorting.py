@@ -10,7 +10,7 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
+from numba import extending
 
 from xsimval.kernels.jit import kernel
 from xsimval.kernels.layout import CACHE_LINE, aligned_rows, frozen
@@ -46,6 +46,9 @@ def _network(length: int) -> np.ndarray:
     """The fours that sort `length` rows. One more row, of infinities, stands for all the rest."""
     fours = _sorting(1 << (length - 1).bit_length())
     return np.minimum(fours[fours[:, 1] < length], length).astype(np.uint16)
+
+
+intrinsic: Any = extending.intrinsic  # which takes away a function's first argument
 
 
 def _vector(array: Any) -> ir.VectorType:
@@ -126,7 +129,8 @@ def _sort(x: np.ndarray, fours: np.ndarray, tile: np.ndarray, out: np.ndarray) -
 def ordered(x: np.ndarray) -> np.ndarray:
     """Floats sorted along the last axis. They hold no infinities, and NaN comes last."""
     length = x.shape[-1]
-    if length not in _LENGTHS or x.size < _FEWEST_VALUES or numba.config.DISABLE_JIT:
+    suits = length in _LENGTHS and x.size >= _FEWEST_VALUES and x.dtype in (np.float32, np.float64)
+    if not (suits and extending.is_jitted(_sort)):
         return np.sort(x)
     tile, rows = aligned_rows(length + 1, 1, x.dtype), frozen(x.reshape(-1, length), x.dtype)
     tile[-1] = np.inf

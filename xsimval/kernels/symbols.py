@@ -14,7 +14,7 @@ _NO_DATA, _CONSTANT = int(Status.NO_DATA), int(Status.CONSTANT)
 
 
 @step
-def _extremes(bits: np.ndarray) -> tuple[int, int]:
+def _extremes(bits: np.ndarray) -> tuple[np.int64, np.int64]:
     """The bits of the smallest and the largest finite float in a series, or of (inf, -inf)."""
     # Floats sort like these integers, and unlike a float minimum, an integer one vectorises.
     low, high = _INFINITY, -_INFINITY

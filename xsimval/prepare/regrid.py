@@ -143,7 +143,7 @@ def onto(x: xr.DataArray, old: Grid, new: Grid, what: str, least: float = HALF) 
             f"Each cell of {what} holds a {found[3]} over its area, and regridding took means of "
             "these. Give both sides as means per unit of area.",
         )
-    return guarded(moved)
+    return moved
 
 
 def checked_grid(x: Any, what: str) -> Grid:
@@ -203,6 +203,6 @@ def regrid(
         return mark_masked(regular_chunks(onto(field, old, new, "the data", least)))
 
     if isinstance(x, xr.DataArray):
-        return one(as_map(x))
+        return guarded(one(as_map(x)))
     fields = {name: one(as_map(x, name)) for name in fields_of(x) if {*old.dims} <= {*x[name].dims}}
-    return x.drop_dims(old.dims).assign(fields)
+    return guarded(x.drop_dims(old.dims).assign(fields))

@@ -1,7 +1,7 @@
 """Lay out the chosen aspects' statistics for the variables at hand, and compute them."""
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class Variable(NamedTuple):
 
     name: Hashable
     units: str
-    emptied: Collection[str]
+    emptied: frozenset[str]
 
 
 class Row(NamedTuple):

@@ -290,17 +290,17 @@ def rank_models(
     check_criterion(criterion, options)
     alpha = check_probability("alpha", alpha)
     alignment = Alignment(
-        period,
-        burn_in,
-        ignore_units,
-        run_dim,
-        time_dim,
-        step,
-        span,
-        aggregate,
-        region,
-        regrid,
-        variables,
+        period=period,
+        burn_in=burn_in,
+        ignore_units=ignore_units,
+        run_dim=run_dim,
+        time_dim=time_dim,
+        step=step,
+        span=span,
+        aggregate=aggregate,
+        region=region,
+        regrid=regrid,
+        variables=variables,
     )
     settings = Settings(
         chosen(aspects, statistics), transform, alignment, observed_error, check_seed(seed)

@@ -49,8 +49,10 @@ def _of_history(study: Study) -> Variables:
     if study.cells:
         return found
     if study.names is not None:
-        found |= study.along_models([{"model_history": m.history.variable} for m in study.models])
-    return found | {"history": study.history.variable}
+        found |= study.along_models(
+            [{"model_history": m.history.variable.copy()} for m in study.models]
+        )
+    return found | {"history": study.history.variable.copy()}
 
 
 def _labels(study: Study, result: Variables) -> dict[str, Any]:
@@ -152,17 +154,17 @@ def validate(
     """
     alpha = check_probability("alpha", alpha)
     alignment = Alignment(
-        period,
-        burn_in,
-        ignore_units,
-        run_dim,
-        time_dim,
-        step,
-        span,
-        aggregate,
-        region,
-        regrid,
-        variables,
+        period=period,
+        burn_in=burn_in,
+        ignore_units=ignore_units,
+        run_dim=run_dim,
+        time_dim=time_dim,
+        step=step,
+        span=span,
+        aggregate=aggregate,
+        region=region,
+        regrid=regrid,
+        variables=variables,
     )
     settings = Settings(
         chosen(aspects, statistics),
