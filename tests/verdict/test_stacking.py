@@ -29,6 +29,7 @@ HISTORY = model(0, 1)[0].resample(time="YS").mean()
         lambda x: x.assign_coords(run=np.arange(20) + 5),
         lambda x: x.where(x.run != 3, x[2]),
         lambda x: x.transpose(),
+        lambda x: x.assign_coords(run=[f"r{i}i1p1" for i in range(20)]),
     ],
 )
 def test_each_model_is_read_as_it_would_be_alone(change):

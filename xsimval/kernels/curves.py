@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xsimval.kernels.jit import kernel
+from xsimval.kernels.jit import kernel, step
 from xsimval.kernels.ranks import share_at_least
 from xsimval.kernels.samples import sorted_quantile
 from xsimval.kernels.sorting import ordered
+
+_MAGNITUDE, _LARGEST = np.uint64(2**63 - 1), np.finfo(float).max.view(np.uint64)
 
 
 class Ranks(NamedTuple):
@@ -31,14 +33,32 @@ def quantiles(x: np.ndarray, levels: np.ndarray) -> np.ndarray:
     return low + (position % 1) * (high - low)
 
 
+@step
+def _order(y: np.ndarray, keys: np.ndarray, tags: np.uint64, at: np.ndarray) -> int:
+    """Fill `at` with the order of `y`, from sorted `keys`. Says how many values there are."""
+    n = 0
+    while n < y.size and keys[n] & _MAGNITUDE <= _LARGEST:
+        place, j = keys[n] & tags, n
+        while j and y[at[j - 1]] > y[place]:  # The tags hid a difference in the last bits.
+            at[j], j = at[j - 1], j - 1
+        at[j], n = place, n + 1
+    return n
+
+
 @kernel
-def _rank(x: np.ndarray, order: np.ndarray, folded: np.ndarray, counts: np.ndarray) -> None:
+def _rank(
+    x: np.ndarray,
+    keys: np.ndarray,
+    tags: np.uint64,
+    at: np.ndarray,
+    folded: np.ndarray,
+    counts: np.ndarray,
+) -> None:
     steps, bins = x.shape[2], counts.shape[2]
-    for row in range(order.shape[0]):
-        cell, t, at, n = row // steps, row % steps, order[row], x.shape[1]
+    for row in range(keys.shape[0]):
+        cell, t = row // steps, row % steps
         y, out, histograms = x[cell, :, t], folded[cell, :, t], counts[cell]
-        while n and y[at[n - 1]] != y[at[n - 1]]:
-            n -= 1
+        n = _order(y, keys[row], tags, at)
         first, share, lowest, highest = 0, 1 / n, y[at[0]], y[at[n - 1]]
         for j in range(n if n > 2 else 0):
             value, above = y[at[j]], y[at[j + 1 if j + 1 < n else j]]
@@ -59,10 +79,17 @@ def _rank(x: np.ndarray, order: np.ndarray, folded: np.ndarray, counts: np.ndarr
 
 
 def ranks(x: np.ndarray, bins: int) -> Ranks:
-    """The ranks of Myllymäki and others (2017), with each step's own number of series."""
-    order = x.mT.copy().reshape(-1, x.shape[1]).argsort().view(np.uint64)
+    """The ranks of Myllymäki and others (2017), with each step's own number of series.
+
+    `x` holds no infinities.
+    """
+    # Each value carries its series' number in its last bits, as sorting is quicker than argsort.
+    at, tags = np.arange(x.shape[1], dtype=np.uint64), np.uint64(2 ** x.shape[1].bit_length() - 1)
+    keys = np.bitwise_and(x.mT.view(np.uint64), ~tags, order="C").reshape(-1, x.shape[1])
+    keys |= at
+    keys.view(np.float64).sort()
     found = Ranks(np.full(x.shape, np.nan), np.zeros((*x.shape[:2], bins)))
-    _rank(x, order, *found)
+    _rank(x, keys, tags, at, *found)
     return found
 
 

@@ -21,14 +21,16 @@ _FEWEST_VALUES = 16 * _LENGTHS[-1]  # which fill the lanes, and repay the compil
 
 @cache
 def _merging(size: int, mirrored: bool) -> np.ndarray:
-    """Fours of rows which, sorted in turn, sort a bitonic sequence; if `mirrored`, two sorted ones.
+    """The fours of rows that sort a bitonic sequence; if `mirrored`, two sorted halves.
 
-    Each four does the work of two stages of Batcher's (1968) network.
+    Each four does two stages of Batcher's (1968) network.
     """
-    quarter = max(size // 4, 1)
+    quarter = size // 4
     i = np.arange(quarter)
-    high = quarter - 1 - i if mirrored else i
-    first = np.stack([i, i + quarter, high + 2 * quarter, high + 3 * quarter], 1)
+    upper = (
+        [size - 1 - i, size - quarter - 1 - i] if mirrored else [i + 2 * quarter, i + 3 * quarter]
+    )
+    first = np.stack([i, i + quarter, *upper], 1)
     if size <= 8:
         return first if size == 4 else np.concatenate([first, np.arange(8).reshape(2, 4)])
     return np.concatenate([first, *(_merging(quarter, False) + k * quarter for k in range(4))])
@@ -36,7 +38,7 @@ def _merging(size: int, mirrored: bool) -> np.ndarray:
 
 def _sorting(size: int) -> np.ndarray:
     if size == 4:
-        return _merging(4, False)
+        return np.concatenate([_merging(4, False), _merging(4, True)])
     half = _sorting(size // 2)
     return np.concatenate([half, half + size // 2, _merging(size, True)])
 
@@ -63,17 +65,22 @@ def _line(builder: Any, start: Any, step: Any, row: Any, vector: ir.VectorType) 
 
 # Numba's own loops would do these two a value at a time.
 @intrinsic
-def _sort_four(_: Any, like: Any, tile: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """Sort each lane of four rows of the `tile`, which is an address."""
+def _exchange(_: Any, like: Any, tile: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """In each lane of the `tile`, an address, order the rows `a` and `c`, and `b` and `d`.
+
+    Then order the two smaller values, and the two larger.
+    """
 
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> None:
         start, *rows = arguments[1:]
         places = [_line(builder, start, start.type(CACHE_LINE), r, _vector(like)) for r in rows]
         values = [builder.load(place, align=1) for place in places]
-        for i, j in (0, 1), (2, 3), (0, 2), (1, 3), (1, 2):
+        for i, j in (0, 2), (1, 3), (0, 1), (2, 3):
             x, y = values[i], values[j]
             values[i] = builder.select(builder.fcmp_ordered("<", x, y), x, y)
             values[j] = builder.select(builder.fcmp_ordered(">", x, y), x, y)
+        swapped, (third, fourth) = builder.icmp_unsigned(">", *rows[2:]), places[2:]
+        places[2:] = builder.select(swapped, fourth, third), builder.select(swapped, third, fourth)
         for value, place in zip(values, places, strict=True):
             builder.store(value, place, align=1)
 
@@ -120,7 +127,7 @@ def _sort(x: np.ndarray, fours: np.ndarray, tile: np.ndarray, out: np.ndarray) -
             t = min(first, length - lanes)
             _transpose(x, source + start + t * item, row, between + t * CACHE_LINE, CACHE_LINE)
         for i in range(fours.shape[0]):
-            _sort_four(x, between, fours[i, 0], fours[i, 1], fours[i, 2], fours[i, 3])
+            _exchange(x, between, fours[i, 0], fours[i, 1], fours[i, 2], fours[i, 3])
         for first in range(0, length, lanes):
             t = min(first, length - lanes)
             _transpose(x, between + t * CACHE_LINE, CACHE_LINE, target + start + t * item, row)

@@ -12,16 +12,13 @@ from xsimval.core.dims import with_labels, without_labels
 from xsimval.core.results import with_steps
 
 
-def _at(x: xr.DataArray, positions: np.ndarray) -> xr.DataArray:
-    if positions[0] >= 0 and (np.diff(positions) == 1).all():
-        return x.isel(time=slice(positions[0], positions[-1] + 1))
-    x = without_labels(x, "time").isel(time=np.maximum(positions, 0))
-    return x if positions.min() >= 0 else x.where(xr.DataArray(positions >= 0, dims="time"))
-
-
 def take(x: xr.DataArray, positions: np.ndarray) -> xr.DataArray:
     """The steps of `x` at `positions`, unlabelled. Position -1 gives NaN."""
-    return without_labels(_at(x, positions), "time")
+    x = without_labels(x, "time")
+    if positions[0] >= 0 and (np.diff(positions) == 1).all():
+        return x.isel(time=slice(positions[0], positions[-1] + 1))
+    x = x.isel(time=np.maximum(positions, 0))
+    return x if positions.min() >= 0 else x.where(xr.DataArray(positions >= 0, dims="time"))
 
 
 def labelled(x: xr.DataArray, line: Timeline) -> xr.DataArray:
@@ -40,8 +37,7 @@ def labelled(x: xr.DataArray, line: Timeline) -> xr.DataArray:
 
 def place(x: xr.DataArray, line: Timeline, target: Timeline) -> xr.DataArray:
     """`x`, whose periods are `line`, on the periods of `target`. Those it lacks are NaN."""
-    same = np.array_equal(line.ticks, target.ticks)
-    return labelled(x if same else _at(x, pd.Index(line.ticks).get_indexer(target.ticks)), target)
+    return labelled(take(x, pd.Index(line.ticks).get_indexer(target.ticks)), target)
 
 
 def shared_calendar(calendars: list[str]) -> str:

@@ -112,6 +112,8 @@ def _after_burn_in(side: Side, burn_in: int) -> Side:
 def _fill(side: Side, target: Timeline) -> xr.DataArray:
     """The series on the periods of `target`, with a record of those it lacks."""
     x, line, name = side
+    if np.array_equal(target.ticks, line.ticks):
+        return labelled(x, target)
     gaps = np.setdiff1d(target.ticks, line.ticks, assume_unique=True)
     if gaps.size:
         first = target.at(gaps[:1]).names()[0]

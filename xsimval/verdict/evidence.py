@@ -103,7 +103,8 @@ def evidence(runs: xr.DataArray, history: xr.DataArray, alpha: float) -> Variabl
         numbers = ("amplitude", "ensemble_amplitude", "std", "period", "delay")
         outputs |= {f"cycle_{name}": Output() for name in numbers}
     kernel = partial(_curves, alpha=alpha, season=season, dated=steps_per_year(history) is not None)
-    some, many = (runs.variable.isel(run=slice(n)) for n in (_CURVE_RUNS, _FAN_RUNS))
+    x, size = runs.variable, runs.sizes["run"]
+    some, many = (x.isel(run=slice(n)) if n < size else x for n in (_CURVE_RUNS, _FAN_RUNS))
     fan = apply_kernel(_fan, [Input(many, ("run",))], {"fan": Output(("quantile",))}, dims)["fan"]
     found = apply_kernel(
         kernel, [Input(some, ("run", "time")), Input(history.variable)], outputs, dims

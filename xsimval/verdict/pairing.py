@@ -26,7 +26,7 @@ from xsimval.prepare.regions import read_region
 from xsimval.prepare.variables import own_names, paired
 from xsimval.verdict.describe import SERIES, Variables, counting
 from xsimval.verdict.observation_error import Errors, with_errors
-from xsimval.verdict.stacking import alike, stacked
+from xsimval.verdict.stacking import alike, only_numbered, stacked
 
 _LARGE_BYTES = 2**20
 _SHARED_STEPS = (
@@ -169,22 +169,25 @@ def aligned(
 ) -> list[Aligned]:
     """An ensemble or a ``model`` dimension as one pair, and a mapping as a pair for each model.
 
-    With `stack`, small models that are alike make one pair too, and so share all fixed costs.
+    With `stack`, small models that are alike make one pair too, and so share all fixed costs:
+    before they are aligned if they are alike already, and else afterwards.
     """
     if isinstance(models, xr.Dataset | xr.DataTree) or not isinstance(models, Mapping):
         return [_align(models, observed, errors, seed, how)]
-    opened, time_dim = {}, if_present(observed, how.time_dim)
+    time_dim = if_present(observed, how.time_dim)
+    history = as_observed(observed, time_dim=time_dim, realisations=True, tidy=True)
+    stack &= errors is None and "run" not in history.dims and not history.chunks
+    plain = stack and how.run_dim is None and all(map(only_numbered, models.values()))
+    if plain and (all_runs := stacked([*models.values()])) is not None:
+        with _naming(next(iter(models))):
+            return [_align(all_runs, observed, errors, seed, how)]
+    opened = {}
     for name, runs in models.items():
         if "model" in getattr(runs, "dims", ()):
             raise InputError(f"The model {name!r} holds several along 'model'. Select one of them.")
         with _naming(name):
             opened[name] = ensemble_beside(runs, observed, how.run_dim, how.time_dim)
-    history = as_observed(observed, time_dim=time_dim, realisations=True, tidy=True)
-    stack &= errors is None and "run" not in history.dims and not history.chunks
     how = how._replace(region=read_region(how.region), run_dim=None, time_dim=time_dim)
-    if stack and (all_runs := stacked([*opened.values()])) is not None:
-        with _naming(next(iter(models))):
-            return [_align(all_runs, observed, errors, seed, how)]
     if how.regrid is True:
         how = how._replace(regrid=common_grid([history, *opened.values()]) or True)
     pairs = []

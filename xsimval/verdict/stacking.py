@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xsimval.cf.fills import FILLS, SCALING
 from xsimval.cf.variables import DESCRIPTIONS, TITLES
 from xsimval.core.chunks import is_lazy
 from xsimval.core.dims import without_labels
@@ -13,7 +14,7 @@ from xsimval.core.results import STEPS, steps, with_steps
 from xsimval.prepare.align import SOURCE
 
 _SMALL_BYTES = 2**20
-_MEANINGS = frozenset([*DESCRIPTIONS, *TITLES, "cell_measures", "grid_mapping"])
+_MEANINGS = frozenset([*DESCRIPTIONS, *TITLES, *FILLS, *SCALING, "cell_measures", "grid_mapping"])
 
 
 def _frame(x: xr.DataArray) -> tuple[Any, ...]:
@@ -22,11 +23,15 @@ def _frame(x: xr.DataArray) -> tuple[Any, ...]:
         for key, value in x.attrs.items()
         if key in _MEANINGS or (str(key).startswith("xsimval_") and key not in (SOURCE, STEPS))
     }
-    return x.dims, x.shape, x.dtype, x.name, meanings
+    return x.dims, x.shape, x.dtype, x.name, meanings, str(x.encoding)
 
 
 def _same(a: xr.Variable, b: xr.Variable) -> bool:
-    if a.dims != b.dims or a.dtype != b.dtype or str(a.attrs) != str(b.attrs):
+    if (
+        a.dims != b.dims
+        or a.dtype != b.dtype
+        or str([a.attrs, a.encoding]) != str([b.attrs, b.encoding])
+    ):
         return False
     return a.identical(b) if a.dtype == object else a.values.tobytes() == b.values.tobytes()
 
@@ -42,6 +47,14 @@ def alike(a: xr.DataArray, b: xr.DataArray) -> bool:
         and all(type(c) is xr.IndexVariable or c.chunks is None for c in ours.values())
         and all(_same(c, theirs[name]) for name, c in ours.items())
     )
+
+
+def only_numbered(x: Any) -> bool:
+    """Whether `x` is an array whose labels say nothing of its runs, so that they may be dropped."""
+    if not (isinstance(x, xr.DataArray) and "run" in x.dims and "model" not in x.dims):
+        return False
+    along = [(name, c.dtype.kind) for name, c in x.coords.variables.items() if "run" in c.dims]
+    return along in ([], [("run", "i")])
 
 
 def stacked(models: Sequence[xr.DataArray]) -> xr.DataArray | None:
