@@ -28,9 +28,8 @@ def _split(chunks: Chunks, most: int) -> Chunks:
     return tuple(min(step, size - start) for size in chunks for start in range(0, size, step))
 
 
-def joined_chunks(chunks: Chunks, most: int) -> Chunks:
-    """Join neighbouring chunks while they stay within `most`."""
-    count = max(1, most // max(chunks))
+def joined_chunks(chunks: Chunks, count: int) -> Chunks:
+    """Each `count` neighbouring `chunks` as one."""
     return tuple(sum(chunks[i : i + count]) for i in range(0, len(chunks), count))
 
 

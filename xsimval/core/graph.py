@@ -19,7 +19,8 @@ from xsimval.core.task import Layout, Results, Task
 
 # Summaries take far more work for their size than series, and they wait in memory for the last run.
 _SUMMARY_WEIGHT = 4
-_ENOUGH_RUNS = 8
+_ENOUGH_RUNS = 8  # in a block
+_GROUP = 5  # the most blocks that one task sums in turn
 _WIDEST = 16  # the most blocks that one task joins
 
 
@@ -49,7 +50,7 @@ def _block_chunks(task: Task, arrays: Sequence[Any], gathers: bool) -> list[Chun
     if of_runs and merged + sum(read) - sum(of_runs) >= max(of_runs):
         # History is prepared, and a sum is written, once for all the runs of a block.
         room = fitting(item * math.prod(map(max, cells)))
-        of_block = joined_chunks(of_block, min(room, _ENOUGH_RUNS))
+        of_block = joined_chunks(of_block, max(1, min(room, _ENOUGH_RUNS) // max(of_block)))
     return [*cells, of_block]
 
 
@@ -63,11 +64,17 @@ def _join(blocks: Any, task: Task, by_run: bool, **_: Any) -> Results:
     return task.join(blocks, by_run=by_run)
 
 
+def _width(blocks: da.Array, task: Task) -> int:
+    """How many `blocks` one task may join."""
+    merged = int(math.prod(blocks.chunksize[:-1])) * sum(o.nbytes for o in task.outputs if o.merge)
+    return min(max(2, fitting(_SUMMARY_WEIGHT * merged)), _WIDEST)
+
+
 def _trees(blocks: da.Array, task: Task) -> tuple[da.Array, da.Array]:
     """The blocks of the per-run outputs, joined if they are small; and those of the merged ones."""
     cells, runs = int(math.prod(blocks.chunksize[:-1])), blocks.shape[-1]
     per_run = cells * runs * sum(o.nbytes for o in task.outputs if o.by_run)
-    merged = cells * sum(o.nbytes for o in task.outputs if o.merge)
+    merged = any(o.merge for o in task.outputs)
     small = fitting(_SUMMARY_WEIGHT * per_run) > 1
     if blocks.numblocks[-1] == 1 or not (small or merged):
         return blocks, blocks
@@ -77,7 +84,7 @@ def _trees(blocks: da.Array, task: Task) -> tuple[da.Array, da.Array]:
         axis=-1,
         keepdims=True,
         dtype=blocks.dtype,
-        split_every=min(max(2, fitting(_SUMMARY_WEIGHT * merged)), _WIDEST),
+        split_every=_width(blocks, task),
         name="join",
         concatenate=False,
         output_size=runs,
@@ -121,7 +128,9 @@ def lazily(task: Task, arrays: Sequence[Any], gathers: bool) -> list[da.Array]:
         token=task.name,
     )
     if task.inputs[0].by_run:
-        blocks = with_own_reads(blocks, arguments[0])
+        # Large sums would wait in memory for those of another worker, so each makes fewer.
+        group = min(_GROUP, math.isqrt(blocks.numblocks[-1])) if _width(blocks, task) == 2 else 1
+        blocks = with_own_reads(blocks, arguments[0], group, partial(task.join, by_run=True))
     by_run, merged = _trees(blocks, task) if "run" in axes else (blocks, blocks)
     return [
         _output(merged if output.merge else by_run, axes, number, output)

@@ -31,7 +31,8 @@ def centred(x: np.ndarray) -> np.ndarray:
 def central_variance(mean: np.ndarray, mean_square: np.ndarray) -> np.ndarray:
     """The variance, which is exactly zero for a constant."""
     variance = mean_square - mean**2
-    return np.where(variance <= ROUNDING * mean_square, 0, variance)
+    constant = variance <= ROUNDING * mean_square
+    return np.where(constant, 0, variance) if np.any(constant) else variance
 
 
 def sorted_quantile(ordered: np.ndarray, level: np.ndarray | float) -> np.ndarray:

@@ -59,7 +59,8 @@ def _samples(parts: Parts) -> np.ndarray:
     """The internal part at a few steps, a byte each. A field has cells enough to make up for it."""
     count = min(_SAMPLES, parts.known.shape[-1])
     steps = parts.span[:, :1] + (np.arange(count) * np.diff(parts.span)) // count
-    values = np.take_along_axis(parts.internal, steps[:, None], -1)
+    rows = np.arange(0, parts.internal.size, parts.known.shape[-1]).reshape(len(steps), -1, 1)
+    values = parts.internal.take(rows + steps[:, None])
     return np.rint(24 * values).clip(-127, 127).astype(np.int8)
 
 
