@@ -143,3 +143,12 @@ def test_a_cross_section_at_every_step_equals_one_at_each():
     for time in range(5):
         one = xv.estimate(x, MOMENTS, method="cross_section", times=[time]).squeeze(drop=True)
         xr.testing.assert_allclose(every.isel(time=time, drop=True), one)
+
+
+@pytest.mark.parametrize("method", ["run_average", "time_average", "pooled"])
+def test_own_moments_see_the_values_themselves(method):
+    x = 5 + xv.models.arma(0.5, runs=12, length=30, seed=0)
+    x[:, 4] = np.inf
+    share = xv.stats.from_moments(lambda v: [v > 5.5], lambda mean: mean)
+    expected = (x.drop_isel(time=4) > 5.5).mean().item()
+    assert xv.estimate(x, share, method=method).estimate.item() == pytest.approx(expected)

@@ -233,3 +233,13 @@ def test_block_counts(bins):
 def test_importing_is_light():
     code = "import sys, xsimval; print({'matplotlib', 'distributed'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_one_pair_of_bounds_serves_every_named_variable():
+    values = np.random.default_rng(0).random((5, 2, 50))
+    x = xr.DataArray(values, {"variable": ["a", "b"]}, ("run", "variable", "time"))
+    both = xv.gsl_div(x[1:], x[0], bounds=(0, 2)).gsl_div
+    alone = xv.gsl_div(x[1:, 1], x[0, 1], bounds=(0, 2)).gsl_div
+    assert both.sel(variable="b").item() == pytest.approx(alone.item())
+    symbols = xv.symbolize(x, bins=2, bounds=(0, 1))
+    np.testing.assert_array_equal(symbols, values >= 0.5)

@@ -156,3 +156,12 @@ def test_variables_may_have_any_names(names):
         report.text.split()
     )
     assert "<figure>" in report.to_html()
+
+
+def test_a_cycle_that_was_removed_is_not_reported():
+    history = xv.datasets.nino12()
+    noise = xv.models.arma(0.5, runs=39, length=history.size, seed=0)
+    runs = history.expand_dims(run=39).copy(data=noise + 2 * np.sin(np.arange(732) * np.pi / 6))
+    whole, anomalies = (xv.validate(runs, history, transform=t) for t in (None, "deseasonalize"))
+    assert "cycle has an amplitude" in str(xv.report(whole)).replace("\n", " ")
+    assert "cycle has an amplitude" not in str(xv.report(anomalies)).replace("\n", " ")

@@ -84,7 +84,7 @@ class _Passes:
         for part, steps in zip(self.parts, self.steps, strict=True):
             columns = part.columns if part.statistic.variables else part.columns * len(steps)
             if steps.shape == (1, x.shape[-1]) and (steps == np.arange(steps.size)).all():
-                sample = x[None, :, :, columns[0]]
+                sample = finite(x[None, :, :, columns[0]])
             else:
                 sample = np.stack(
                     [x[:, :, c].take(s, -1) for c, s in zip(columns, steps, strict=True)]
@@ -101,7 +101,9 @@ class _Passes:
         """Each part's terms (cell, run, group, step)."""
         samples = zip(self.statistics, self._samples(x), self._centres(*sums), strict=True)
         for statistic, sample, centre in samples:
-            yield statistic.terms(*(a - centre[:, None, :, i, None] for i, a in enumerate(sample)))
+            if statistic.centres:
+                sample = [a - centre[:, None, :, i, None] for i, a in enumerate(sample)]
+            yield statistic.terms(*sample)
 
     def _totals(self, sums: np.ndarray, terms: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
         """Each part's sums and counts over all runs (term, cell, group)."""

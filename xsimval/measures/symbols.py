@@ -77,7 +77,7 @@ def bounds_input(bounds: Bounds, joint: bool, *series: xr.DataArray) -> Input:
         low, high = (match_cells(first, b)[1] if "variable" in b.dims else b for b in (low, high))
     edges = xr.concat(xr.broadcast(low, high), "edge", coords="minimal", compat="override")
     if "variable" in first.dims and "variable" not in edges.dims:
-        edges = edges.expand_dims(variable=first.sizes["variable"])
+        edges = edges.expand_dims(variable=first.indexes.get("variable", first.sizes["variable"]))
     edges = as_digits(edges.reset_coords(drop=True), joint)
     return Input(match_cells(as_digits(first, joint), edges)[1], ("digit", "edge"))
 

@@ -18,6 +18,9 @@ def _of(series: xr.Dataset) -> str:
 
 
 def has_cycle(series: xr.Dataset) -> bool:
+    """What `deseasonalize` leaves of a cycle is the trend's rise within a year, and no season."""
+    if "deseasonalize" in series.attrs.get("transform", ""):
+        return False
     return "cycle_amplitude" in series and bool(series["cycle_amplitude"].notnull())
 
 

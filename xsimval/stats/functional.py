@@ -35,6 +35,8 @@ class Functional(Statistic):
 class Moments(Functional):
     """A smooth function of the means of some terms. Sums of terms merge across chunks of runs."""
 
+    centres = True  # whether `terms` takes the arguments less their means
+
     @abstractmethod
     def terms(self, *arguments: np.ndarray) -> Sequence[np.ndarray]:
         """The terms to average, elementwise."""
@@ -49,7 +51,8 @@ class Moments(Functional):
 
     def stacked_terms(self, sample: np.ndarray, centre: np.ndarray) -> np.ndarray:
         """The terms ``(term, ..., time)`` of a sample ``(..., argument, time)``."""
-        return np.stack(self.terms(*np.moveaxis(sample - centre[..., None], -2, 0)))
+        arguments = sample - centre[..., None] if self.centres else sample
+        return np.stack(self.terms(*np.moveaxis(arguments, -2, 0)))
 
     @np.errstate(all="ignore")
     def of_series(self, x: np.ndarray) -> np.ndarray:

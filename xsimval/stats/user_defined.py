@@ -51,6 +51,7 @@ class CustomMoments(Moments):
     name: str
     lags: tuple[int, ...]
     names: tuple[Hashable, ...]
+    centres = False
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -65,7 +66,7 @@ class CustomMoments(Moments):
         return self.lags
 
     def terms(self, *arguments: np.ndarray) -> list[np.ndarray]:
-        terms = self.term_function(*arguments)
+        terms = self.term_function(*map(np.array, arguments))  # which it may write to
         if not isinstance(terms, list | tuple):
             raise InputError(f"The terms of {self.name!r} must come as a list of arrays.")
         # A comparison such as x > 0 would otherwise count a gap as False.
@@ -73,9 +74,6 @@ class CustomMoments(Moments):
 
     def combine(self, *means: np.ndarray) -> np.ndarray:
         return self.function(*means)
-
-    def stacked_terms(self, sample: np.ndarray, centre: np.ndarray) -> np.ndarray:
-        return super().stacked_terms(sample, np.zeros_like(centre))
 
 
 def custom(
