@@ -101,7 +101,8 @@ def _clearest(result: xr.Dataset) -> str:
         f"{name} is {number(row['observed'])} against {number(row['ensemble_mean'])}"
         for name, row in table.iterrows()
     ]
-    return f"The clearest difference{'s' * (len(gaps) > 1)}, history against the model: {'; '.join(gaps)}."
+    noun = "differences" if gaps[1:] else "difference"
+    return f"The clearest {noun}, history against the model: {'; '.join(gaps)}."
 
 
 def facts(result: xr.Dataset) -> Document:
