@@ -64,3 +64,22 @@ def test_real_archives(data):
     assert next(iter(models)) == "CCCma_CanESM5-p1"
     names = ["CanESM5", "CESM2", "KACE-1-0-G", "MIROC6", "MPI-ESM1-2-LR"]
     assert list(open_models(data / "cmip6")) == names
+
+
+def test_historys_realisations_among_the_models_are_remarked_on(tmp_path):
+    for seed, (name, runs) in enumerate({"a": 20, "b": 5, "history": 20}.items()):
+        x = xv.models.arma(0.5, runs=runs, length=60, seed=seed)
+        x.rename("x").to_netcdf(tmp_path / f"{name}.nc")
+    with pytest.warns(xv.XsimvalWarning, match="'history' seems to be history itself"):
+        result = xv.validate(open_models(tmp_path), xv.open_observed(tmp_path / "history.nc"))
+    text = " ".join(str(xv.report(result)).split())
+    assert "Caution: The model 'history' seems" in text
+    assert "fewer than 19 runs, as in 'b', a p-value" in text
+
+
+def test_a_list_of_files_is_named_by_its_folder(tmp_path):
+    x = xv.models.arma(0.5, runs=5, length=60, seed=0).rename("x").drop_vars("run")
+    files = [tmp_path / f"run{i}.nc" for i in range(1, 5)]
+    for file, run in zip(files, x[1:], strict=True):
+        run.to_netcdf(file)
+    assert xv.validate(xv.open_ensemble(files), x[0]).model_name == tmp_path.name

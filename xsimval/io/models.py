@@ -1,6 +1,5 @@
 """Open a folder of several models."""
 
-import os
 from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from xsimval.io.formats import format_of
 from xsimval.io.netcdf import opened
 from xsimval.io.open import open_ensemble
 from xsimval.io.runs import SUFFIXES
-from xsimval.io.sources import find_entries, find_files, natural_key
+from xsimval.io.sources import common_place, find_entries, find_files, natural_key
 from xsimval.prepare.align import SOURCE
 
 
@@ -69,11 +68,6 @@ def model_files(source: Any, exclude: Any = None) -> dict[str, list[Path]]:
     return {name: models[name] for name in sorted(models, key=natural_key)}
 
 
-def _common(files: list[Path]) -> str:
-    """The one file, or the folder that holds them all."""
-    return str(files[0]) if len(files) == 1 else os.path.commonpath([f.absolute() for f in files])
-
-
 def open_models(source: Any, *, exclude: Any = None, **options: Any) -> dict[str, xr.DataArray]:
     """Open a folder that has a file or a subfolder for each model.
 
@@ -105,6 +99,6 @@ def open_models(source: Any, *, exclude: Any = None, **options: Any) -> dict[str
     ['fast', 'slow']
     """
     return {
-        name: open_ensemble(files, **options).assign_attrs({SOURCE: _common(files)})
+        name: open_ensemble(files, **options).assign_attrs({SOURCE: common_place(files)})
         for name, files in model_files(source, exclude).items()
     }

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -20,6 +21,7 @@ from xsimval.io.gather import OBJECTS, expand, gather
 from xsimval.io.pieces import Options
 from xsimval.io.pooling import check_pool
 from xsimval.io.selection import as_list, find_name, select_labels
+from xsimval.io.sources import common_place
 from xsimval.prepare.align import SOURCE
 from xsimval.prepare.variables import as_chosen
 
@@ -256,7 +258,10 @@ def _finish(x: xr.DataArray, source: Any, options: Options) -> xr.DataArray:
     if "units" in x.coords and not any(x["units"].values):
         x = x.drop_vars("units")
     x = mark_masked(_abridge_steps(_chunk(guarded(x), options).drop_encoding()))
-    return x.assign_attrs({SOURCE: name}) if (name := _describe(source)) else x
+    listed = source if isinstance(source, list | tuple) else ()
+    files = [Path(f) for f in listed if isinstance(f, str | os.PathLike) and Path(f).is_file()]
+    name = common_place(files) if len(files) == len(listed) > 1 else _describe(source)
+    return x.assign_attrs({SOURCE: name}) if name else x
 
 
 def _abridge_steps(x: xr.DataArray) -> xr.DataArray:

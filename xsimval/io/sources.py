@@ -5,7 +5,7 @@ import os
 import re
 import zipfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -135,3 +135,8 @@ def find_files(source: Any) -> list[Path]:
     if not items:
         raise InputError("The list of files is empty. Give at least one.")
     return sorted(files.values(), key=natural_key)
+
+
+def common_place(files: Sequence[Path]) -> str:
+    """The one file, or the folder that holds them all."""
+    return str(files[0]) if len(files) == 1 else os.path.commonpath([f.absolute() for f in files])

@@ -87,7 +87,7 @@ def portrait(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     else:
         colours = {"cmap": "RdBu_r", "vmin": -_FURTHEST, "vmax": _FURTHEST}
         painted = ax.pcolormesh(_signed_distances(result), ec="w", lw=1, **colours)  # type: ignore[arg-type]
-        name, p = "model less history\n(spreads of a run)", result["aspect_pvalue"].values
+        name, p = "model less history\n(usual spreads of a run)", result["aspect_pvalue"].values
     rows, columns = np.nonzero(p <= result.attrs["alpha"])
     ax.plot(columns + 0.5, rows + 0.5, "o", color="k", mec="w", ms=6, label="at fault")
     runs = result["n_runs"].max(dims).values
@@ -99,7 +99,8 @@ def portrait(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     )
     ax.tick_params(length=0, labeltop=True, labelbottom=False)
     ax.set(ylim=(len(names), 0), ylabel="model (runs)", facecolor="0.75")
-    ax.set_xlabel("Dots mark faults; grey has no value.", fontsize=9)
+    spread = "" if dims else "\nA model whose runs scatter widely can be far off without a dot."
+    ax.set_xlabel(f"Dots mark faults; grey has no value.{spread}", fontsize=9)
     ax.spines[:].set_visible(False)
     height = min(1, 14 / len(names))
     bar = ax.inset_axes((1.03, 1 - height, 0.03, height))

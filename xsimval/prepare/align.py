@@ -177,6 +177,7 @@ def _match_variables(a: xr.DataArray, b: xr.DataArray, names: Names) -> Pair:
     if a.sizes.get("variable", 1) != b.sizes.get("variable", 1) and [None] not in held:
         raise InputError(
             f"The variables differ: {held[0]} in {names[0]} and {held[1]} in {names[1]}. Choose "
-            f"one of each with {option('variable')}, or give several the same names."
+            f"one of each with {option('variable')}, or give several the same names. From "
+            "Python, variables= pairs other names."
         )
     return match_variables(a, b)

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xsimval.core.errors import listing
 from xsimval.reporting import few_runs
 from xsimval.reporting.curves import cycle_sentence, envelope_sentence, has_cycle
 from xsimval.reporting.document import Document, Table
@@ -96,7 +97,9 @@ def _statistics(result: xr.Dataset, subject: str) -> Table:
         rows,
         "* is at fault; p allows for looking at every aspect. Model and spread are the runs' mean "
         "and standard deviation. Difference is model less history; a detectable one, in that "
-        "statistic alone, would be found about 80% of the time."
+        "statistic alone, would be found about 80% of the time. Statistics that move together, "
+        "such as autocorrelations, may differ by more and not stand out. Variability and the "
+        "aspects of shape and memory are those of the series less its trend and any response."
         + f" Only the {_MOST_ROWS} statistics that lie furthest out are listed."
         * abridged,
         labels=3,
@@ -167,15 +170,24 @@ def series_verdict(result: xr.Dataset, opening: bool = True) -> Document:
     )
 
 
+def _as_in(few: xr.DataArray) -> str:
+    """Which models have `few` runs, if only some do."""
+    if "model" not in few.dims:
+        return ""
+    few = few.any([dim for dim in few.dims if dim != "model"])
+    names = [f"'{label(name)}'" for name in few["model"].values[few.values]]
+    return "" if few.all() else f", as in {listing(names, 4)},"
+
+
 def verdict_cautions(result: xr.Dataset) -> list[str]:
     """What weakens the verdicts in `result`."""
     cautions = few_runs.cautions(result)
     judged = result["pvalue"].notnull()
-    if (result["approximate"] & ~result.get("dynamics_only", np.False_)).any():
+    if (few := result["approximate"] & ~result.get("dynamics_only", np.False_)).any():
         needed = int(np.ceil(1 / result.attrs["alpha"] - 1 - 1e-9))
         cautions.append(
-            f"With fewer than {needed} runs a p-value is approximate: it takes the statistics to "
-            "be Gaussian. More runs make it exact."
+            f"With fewer than {needed} runs{_as_in(few)} a p-value is approximate: it takes the "
+            "statistics to be Gaussian. More runs make it exact."
         )
     if "n_steps" in result and "time" in result.dims and judged.any():
         used, steps = int(result["n_steps"].where(judged).max()), result.sizes["time"]

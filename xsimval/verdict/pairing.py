@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +15,9 @@ from xsimval.core.apply import Input, Output, apply_kernel
 from xsimval.core.dims import if_present
 from xsimval.core.errors import InputError
 from xsimval.core.mask import masked
-from xsimval.core.results import steps, with_steps
+from xsimval.core.results import steps, with_caution, with_steps
 from xsimval.kernels.duplicates import fingerprints, repeats
-from xsimval.prepare.align import NAMES, align, as_sides, ensemble_beside
+from xsimval.prepare.align import NAMES, SOURCE, align, as_sides, ensemble_beside
 from xsimval.prepare.common_grid import common_grid
 from xsimval.prepare.grids import match_grid
 from xsimval.prepare.inputs import as_observed
@@ -164,6 +165,15 @@ def _naming(model: Hashable) -> Iterator[None]:
         raise InputError(f"For the model {model!r}: {error}") from None
 
 
+def _is_history(runs: xr.DataArray, history: xr.DataArray) -> bool:
+    """Whether `runs` are history's realisations. A single series is found by its values."""
+    ours, theirs = (x.attrs.get(SOURCE) for x in (runs, history))
+    same = bool(ours and theirs) and Path(str(ours)).resolve() == Path(str(theirs)).resolve()
+    return (
+        same and runs.name == history.name and runs.size == history.size and "run" in history.dims
+    )
+
+
 def aligned(
     models: Any, observed: Any, errors: Errors, seed: int, how: Alignment, stack: bool
 ) -> list[Aligned]:
@@ -187,6 +197,12 @@ def aligned(
             raise InputError(f"The model {name!r} holds several along 'model'. Select one of them.")
         with _naming(name):
             opened[name] = ensemble_beside(runs, observed, how.run_dim, how.time_dim)
+        if _is_history(opened[name], history):
+            opened[name] = with_caution(
+                opened[name],
+                f"The model {name!r} seems to be history itself, from the same file. Leave it out, "
+                "as with open_models(folder, exclude=file).",
+            )
     how = how._replace(region=read_region(how.region), run_dim=None, time_dim=time_dim)
     if how.regrid is True:
         how = how._replace(regrid=common_grid([history, *opened.values()]) or True)

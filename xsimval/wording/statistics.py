@@ -1,5 +1,7 @@
 """A verdict's statistics and aspects, in the units and words of a paper."""
 
+import re
+
 import numpy as np
 import xarray as xr
 
@@ -84,7 +86,8 @@ def spoken(statistic: xr.Dataset) -> str:
 
 
 def amount(value: float, statistic: xr.Dataset) -> str:
-    return measured(value, statistic["statistic_units"].item())
+    units = statistic["statistic_units"].item()
+    return measured(value, re.sub(r"^(%|percent)(?= per |$)", "percentage points", units))
 
 
 def meaning(aspect: str) -> str:
