@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from graphlib import TopologicalSorter
+from itertools import accumulate
 from typing import Any
 
 import dask.array as da
@@ -20,7 +21,7 @@ from xsimval.core.chunks import Chunks
 
 Graph = dict[Any, Any]
 
-_LISTED_AT_ONCE = 1000  # blocks
+_LISTED_AT_ONCE = 2000  # pieces in which old and new blocks overlap
 
 
 @dataclass(eq=False)
@@ -65,7 +66,10 @@ def put_off(call: partial[da.Array], chunks: Sequence[Chunks]) -> da.Array:
     For many blocks, the call waits until a scheduler asks for its tasks.
     """
     x = call.args[0]
-    if x.npartitions + math.prod(map(len, chunks)) <= _LISTED_AT_ONCE:
+    edges = (
+        {*accumulate(old), *accumulate(new)} for old, new in zip(x.chunks, chunks, strict=True)
+    )
+    if math.prod(map(len, edges)) <= _LISTED_AT_ONCE:
         return call()
     name = f"{call.func.__name__}-{tokenize(x.name, call.args[1:], call.keywords)}"
     return late_array(x, name, chunks, partial(_listing, call, x, name))

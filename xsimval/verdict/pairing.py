@@ -169,9 +169,7 @@ def _is_history(runs: xr.DataArray, history: xr.DataArray) -> bool:
     """Whether `runs` are history's realisations. A single series is found by its values."""
     ours, theirs = (x.attrs.get(SOURCE) for x in (runs, history))
     same = bool(ours and theirs) and Path(str(ours)).resolve() == Path(str(theirs)).resolve()
-    return (
-        same and runs.name == history.name and runs.size == history.size and "run" in history.dims
-    )
+    return same and "run" in history.dims and (runs.name, runs.size) == (history.name, history.size)
 
 
 def aligned(
