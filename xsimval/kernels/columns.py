@@ -5,16 +5,18 @@ import numpy as np
 
 def mean_and_std(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Over the series that are present, without overflow or warnings. The axis is kept."""
-    known = ~np.isnan(x)
-    n = known.sum(1, keepdims=True)
-    x = np.where(known, x, 0)
-    size = np.abs(x).max(1, keepdims=True)
+    x = np.array(x.swapaxes(1, -1), order="C")  # Sums along the last axis are much the fastest.
+    absent = np.isnan(x)
+    n, x[absent] = x.shape[-1] - absent.sum(-1, keepdims=True), 0
+    size = np.abs(x).max(-1, keepdims=True)
     size[size == 0] = 1
     with np.errstate(invalid="ignore", divide="ignore"):
         x /= size
-        mean = x.sum(1, keepdims=True) / n
-        squares = (known * (x - mean)) ** 2
-        return mean * size, np.sqrt(squares.sum(1, keepdims=True) / np.maximum(n - 1, 0)) * size
+        mean = x.sum(-1, keepdims=True) / n
+        x -= mean
+        x[absent] *= 0
+        std = np.sqrt((x * x).sum(-1, keepdims=True) / np.maximum(n - 1, 0))
+        return (mean * size).swapaxes(1, -1), (std * size).swapaxes(1, -1)
 
 
 def standardised(x: np.ndarray) -> np.ndarray:

@@ -112,14 +112,13 @@ def envelope(x: np.ndarray, folded: np.ndarray, alpha: float) -> Envelope:
     n = (steps > 0).sum(-1, keepdims=True)
     extreme = np.maximum(np.ceil(n * np.fmin.reduce(folded, -1) - 1e-9), 1)
     # Few ranks are that extreme, and only they count.
-    cell, series, t = np.nonzero(folded < (extreme / n)[..., None])
+    cell, series, t = np.unravel_index(np.flatnonzero(folded < (extreme / n)[..., None]), x.shape)
     beyond = np.zeros(extreme.shape)
     np.add.at(beyond, (cell, series), extreme[cell, series] - n[cell, 0] * folded[cell, series, t])
     area = extreme - beyond / steps
     dropped = np.maximum((alpha * n + 1e-9).astype(int), 1)
-    kept = x.copy()
-    kept[~(area >= np.take_along_axis(np.sort(area), dropped, -1))] = np.nan
-    band = np.stack([np.fmin.reduce(kept, 1), np.fmax.reduce(kept, 1)], 1)
+    kept = (area >= np.take_along_axis(np.sort(area), dropped, -1))[..., None]
+    band = np.stack([f.reduce(x, 1, initial=np.nan, where=kept) for f in (np.fmin, np.fmax)], 1)
     level = np.where(n > 1, 1 - dropped / n, np.nan)[:, 0]
     return Envelope(band, level, share_at_least(-area, -area[:, 0]))
 
@@ -147,12 +146,13 @@ def spectra(z: np.ndarray) -> np.ndarray:
     segment, known = segment_length(z.shape[-1]), z == z
     window = 0.5 - 0.5 * np.cos(2 * np.pi / segment * np.arange(segment))
     starts = range(0, z.shape[-1] - segment + 1, segment - segment // 2)
-    pieces = np.lib.stride_tricks.sliding_window_view(np.where(known, z, 0), segment, -1)
+    filled = z if (complete := known.all()) else np.where(known, z, 0)
+    pieces = np.lib.stride_tricks.sliding_window_view(filled, segment, -1)
     waves = np.fft.rfft(pieces[..., :: starts.step, :] * window).view(np.float64)
     squares = np.einsum("...pf,...pf->...f", waves, waves)[..., 2 : 2 * ((segment + 1) // 2)]
     power = (squares[..., ::2] + squares[..., 1::2]) * (2 / (len(starts) * window @ window))
     # Gaps count as zeros, which lowers the variance by their share.
-    return np.where(power > 0, power, np.nan) * (z.shape[-1] / known.sum(-1, keepdims=True))
+    return np.where(power > 0, power, np.nan) / (1 if complete else known.mean(-1, keepdims=True))
 
 
 @np.errstate(all="ignore")

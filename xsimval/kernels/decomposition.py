@@ -87,12 +87,14 @@ def _inverse(x: float) -> float:
 @step
 def _masks(
     known: np.ndarray, time: np.ndarray, wave: np.ndarray, mask: np.ndarray, paired: np.ndarray
-) -> tuple[float, ...]:
-    """Fill `paired` from `mask`. Gives their sums, and the moments of `time` and of `wave`."""
+) -> tuple[float, float, float, float, float, float]:
+    """Fill `mask` and `paired`. Gives their sums, and the moments of `time` and of `wave`."""
+    for t in range(known.size):
+        mask[t] = known[t]
     n = pairs = apart = first = second = wave_first = wave_second = 0.0
     for t in range(known.size):
         both = mask[t] * mask[t + 1]
-        paired[t + 1], known[t] = both, mask[t] > 0
+        paired[t + 1] = both
         n, pairs, apart = n + mask[t], pairs + both, apart + mask[t] * mask[t + 2]
         first, second = first + mask[t] * time[t], second + mask[t] * time[t] * time[t]
         wave_first += both * wave[t + 1]
@@ -209,21 +211,26 @@ def _decompose(
     time, wave, mask, paired = scratch[0], scratch[1], scratch[2], scratch[3]
     m, r, e, removed = scratch[4], scratch[5], scratch[6], scratch[7]
     start = stop = -1
+    moments = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for series in range(cells * size):
         cell, run, tally = series // size, series % size, counts[series]
-        if span[cell, 0] != start or span[cell, 1] != stop:
+        fresh = (span[cell, 0] != start) | (span[cell, 1] != stop)
+        if fresh:
             start, stop = span[cell, 0], span[cell, 1]
             for t in range(steps):
                 wave[t] = -np.cos(np.pi * (t - start) / (stop - start - 1 + 1e-300))
         for v in range(variables):
             if remove and run == 0:
                 removed[v] = not cancels(total[cell, v], history[cell, v], changes[cell, v])
-            x, seen = runs[cell, run, v], whole[cell]
+            x, seen, used_steps = runs[cell, run, v], whole[cell], known[series]
             for t in range(steps):
-                mask[t] = (abs(x[t]) < np.inf) & seen[t] & ((mask[t] > 0) | (v == 0))
-        n, pairs, apart, middle, length, wave_spread = _masks(
-            known[series], time, wave, mask, paired
-        )
+                used_steps[t] &= (abs(x[t]) < np.inf) & seen[t]
+        changed, used_steps, before = fresh, known[series], known[series - 1]
+        for t in range(steps):
+            changed |= used_steps[t] != before[t]
+        if changed:  # Most series have the gaps of the one before, or none.
+            moments = _masks(used_steps, time, wave, mask, paired)
+        n, pairs, apart, middle, length, wave_spread = moments
         tally[0], tally[1], tally[2] = _CONSTANT, n, pairs
         if n < FEWEST_STEPS or apart < 2:
             tally[0] = _TOO_SHORT if n else _NO_DATA
@@ -291,7 +298,7 @@ def decompose(
     # A flag; the steps, the pairs; and the pairs at each lag of the steps and of the shocks.
     counts = np.empty((series, 3 + LAGS + 4))
     counts[:, 3:] = steps - np.array([*range(1, LAGS + 1), 2, 3, 4, 5])
-    known, curves = np.empty((series, steps), bool), np.empty((2, series, variables, steps))
+    known, curves = np.ones((series, steps), bool), np.empty((2, series, variables, steps))
     shocks = np.empty((series, variables, steps), np.float32)
     numbers = np.zeros((series, variables, _NUMBERS))
     patterns = np.zeros((series, variables, PATTERNS + 1), np.int32)

@@ -28,10 +28,16 @@ def _add_products(x: np.ndarray, products: np.ndarray, rows: np.ndarray) -> None
             place, i, j = place + 1, i + 1 if i < j else 0, j if i < j else j + 1
     if x.size > most:
         rows[most] += x.size - most
+        later, total, following = x[most:], 0.0, 0.0
         for lag in range(most + 1):
-            total, later, earlier = 0.0, x[most:], x[most - lag :]
-            for t in range(later.size):
-                total += later[t] * earlier[t]
+            total, earlier, earliest = following, x[most - lag :], x[most - lag - (lag < most) :]
+            if lag % 2 == 0:  # Two lags share a pass.
+                total = following = 0.0
+                for t in range(later.size):
+                    total, following = (
+                        total + later[t] * earlier[t],
+                        following + later[t] * earliest[t],
+                    )
             for j in range(lag, most + 1):
                 if j > lag:  # one step down a diagonal shifts the sum's window by one
                     total += x[most - j + lag] * x[most - j] - x[lag - j] * x[-j]

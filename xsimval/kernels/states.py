@@ -30,11 +30,11 @@ def joint_states(
     small = bins ** x.shape[-2] < 2**15
     if thresholds is None:
         symbols, flags = uniform_symbols(x[..., None, :], bins=bins)
-        constant, known = flags == int(Status.CONSTANT), (symbols >= 0).all(-2)
+        constant, known = flags == int(Status.CONSTANT), symbols >= 0
         digits = np.subtract(bins - 1, symbols, dtype=np.int16 if small else np.int64)
         digits[constant] = 0  # no value lies below its midpoint
     else:
-        constant, known = np.zeros(x.shape[:-1], bool), np.isfinite(x).all(-2)
+        constant, known = np.zeros(x.shape[:-1], bool), np.isfinite(x)
         digits = np.zeros(x.shape, np.int16 if small else np.int64)
         for cut in thresholds.T:
             digits += x < cut[:, None]
@@ -43,8 +43,9 @@ def joint_states(
         states = states * bins + digits[..., variable, :]
     status = constant.all(-1) * int(Status.CONSTANT)
     if not known.all():
-        states[~known] = MISSING
-        status = np.where(known.any(-1), status, int(Status.NO_DATA))
+        gaps = np.asarray((~known).any(-2))
+        states[gaps] = MISSING
+        status = np.where(~gaps.all(-1), status, int(Status.NO_DATA))
     return states, status
 
 

@@ -96,8 +96,8 @@ def combine_runs(
         bias = missed / (2 * steps[:, None, None]) * (correction and not symmetric)
         offset = np.zeros_like(entropy) if symmetric else entropy
         each = np.where(used, (divergence + offset[:, None]) / nats + bias, 0)
-        mean, mean_bias = each.sum(1) / n, np.where(used, bias, 0).sum(1) / n
-        squares = (np.where(used, each - mean[:, None], 0) @ weights) ** 2
+        mean, mean_bias = (np.einsum("crl->cl", x) / n for x in (each, np.where(used, bias, 0)))
+        squares = (used[..., 0] * ((each - mean[:, None]) @ weights)) ** 2
         variance = squares.sum(1) / (n * (n - 1))[:, 0]
         if pooled is not None:
             mean = (pooled + offset) / nats + mean_bias
