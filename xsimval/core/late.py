@@ -1,6 +1,6 @@
 """Graph layers that are listed only when they run.
 
-Dask's ``rechunk`` and ``reduction`` list every task at once, which takes minutes for 10 TB of maps.
+Dask's ``rechunk`` and ``reduction`` list every task at once, which is slow for terabytes of maps.
 """
 
 import math

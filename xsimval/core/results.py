@@ -33,7 +33,7 @@ STATUS_MEANINGS = {
     Status.GAPS: "the method needs a series without gaps",
     Status.OUT_OF_DOMAIN: "values lie outside the range that the method accepts",
 }
-_FLAG_MEANINGS = " ".join(flag.name.lower() for flag in STATUS_MEANINGS)
+_FLAG_MEANINGS = " ".join(flag.name.lower() for flag in Status)
 
 # What these variables mean, unless a function says more.
 _LONG_NAMES = {
@@ -137,7 +137,7 @@ def stamp(
             status.data = status.data.astype(np.int8)
         status.attrs = {
             "long_name": "why a cell has no result",
-            "flag_values": [*map(int, STATUS_MEANINGS)],
+            "flag_values": [int(flag) for flag in Status],
             "flag_meanings": _FLAG_MEANINGS,
         }
     if lazy and isinstance(result, xr.Dataset):

@@ -106,9 +106,10 @@ def _tested(
 
 def _may_be_few(model: Model, status: xr.Variable) -> bool:
     """Along ``model``, the smaller ensembles are padded, and only their values tell."""
-    if model.runs.sizes["run"] < FEWEST_RUNS or "model" not in model.runs.dims:
-        return model.runs.sizes["run"] < FEWEST_RUNS
-    return status.chunks is not None or Status.TOO_FEW_RUNS in status.values
+    if model.runs.sizes["run"] < FEWEST_RUNS:
+        return True
+    padded = "model" in model.runs.dims
+    return padded and (status.chunks is not None or Status.TOO_FEW_RUNS in status.values)
 
 
 def with_dynamics(

@@ -167,9 +167,10 @@ def _naming(model: Hashable) -> Iterator[None]:
 
 def _is_history(runs: xr.DataArray, history: xr.DataArray) -> bool:
     """Whether `runs` are history's realisations. A single series is found by its values."""
+    if "run" not in history.dims or (runs.name, runs.size) != (history.name, history.size):
+        return False
     ours, theirs = (x.attrs.get(SOURCE) for x in (runs, history))
-    same = bool(ours and theirs) and Path(str(ours)).resolve() == Path(str(theirs)).resolve()
-    return same and "run" in history.dims and (runs.name, runs.size) == (history.name, history.size)
+    return bool(ours and theirs) and Path(str(ours)).resolve() == Path(str(theirs)).resolve()
 
 
 def aligned(
